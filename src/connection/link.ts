@@ -1,0 +1,173 @@
+import type { Address } from '../identity/address.js';
+import type { Priority, Type, TypeName } from '../message/types.js';
+import type { Cause } from '../node/disconnect-reason.js';
+import type { PeerbusError } from '../node/errors.js';
+import type { ByteStream, Direction, LinkFeatures } from '../node/peer.js';
+import type { Listener } from './transport.js';
+
+/** Messages travel on the lane of their priority, and replies on one of their own. */
+export type Lane = Priority | 'reply';
+
+/** What a node says of itself when a link is made. Only `id` is proven. */
+export interface Greeting {
+  readonly id: string;
+  /** Different each time the node starts. Empty if the protocol has no such thing. */
+  readonly instance: string;
+  readonly client: string;
+  readonly addresses: readonly string[];
+  /** Named plugins and their versions. */
+  readonly plugins: ReadonlyMap<string, readonly number[]>;
+}
+
+/** A type as its sender describes it. */
+export interface Declaration {
+  readonly name: TypeName;
+  readonly kind: 'message' | 'request' | 'stream';
+  readonly codec: string;
+  /** Empty unless it is a request. */
+  readonly replyCodec: string;
+  readonly admission: boolean;
+}
+
+/** An encoded value on its way out. A broadcast gives the same one to every link. */
+export interface Payload {
+  /** Valid until `send` returns: copy what must last longer. */
+  readonly bytes: Uint8Array;
+  /** Whether other links get it too. */
+  readonly shared: boolean;
+  /** Its raw DEFLATE form, made once, or `undefined` if that would be no smaller. It never changes. */
+  deflated(): Uint8Array | undefined;
+  /** A copy that never changes, made once. */
+  lasting(): Uint8Array;
+  /** Counts a shared payload against `limits.memory`, once for all links, until each has called the result. */
+  retain(): () => void;
+}
+
+/** Why a request or the opening of a stream failed, as its caller is told. */
+export interface Failure extends Cause {
+  /** The `data` of a `ReplyError`, as msgpack. */
+  readonly data?: Uint8Array | undefined;
+}
+
+/** What two cores tell each other. A link carries these unread, in order, and ahead of messages. */
+export type Signal =
+  | { readonly kind: 'select' }
+  | { readonly kind: 'admit' }
+  | { readonly kind: 'hold'; readonly held: boolean }
+  | { readonly kind: 'cancel'; readonly id: number }
+  | { readonly kind: 'notice'; readonly cause: Cause }
+  | { readonly kind: 'goodbye'; readonly cause: Cause; readonly sent: number; readonly answer: boolean }
+  | { readonly kind: 'progress'; readonly remaining: number; readonly done: boolean }
+  | { readonly kind: 'addresses'; readonly addresses: readonly string[] };
+
+/** A stream as a link hands it over. */
+export interface LinkStream extends ByteStream {
+  /** Resolves when both directions have ended, in whatever way. */
+  readonly finished: Promise<void>;
+  /** Ends both directions. Local readers and writers get `error`. */
+  reset(error: PeerbusError): void;
+}
+
+/** One peer's share of the node's memory. */
+export interface LinkBudget {
+  /** Whether the peer may be given more credit. When that becomes true again, the link's `resume` is called. */
+  readonly open: boolean;
+  /** Asks to grow a receive window from `size` by `extra` bytes. */
+  widen(size: number, extra: number): boolean;
+  /** Gives back what `widen` granted. */
+  narrow(extra: number): void;
+  /** The link's `buffered` has changed. Once for each read or write is often enough. */
+  update(): void;
+}
+
+/** The core, as a link sees it. Ids pair a request with its reply; a one-way message has the id 0. */
+export interface LinkHost {
+  readonly budget: LinkBudget;
+  /** Whether to hand over another message of this lane. After `false`, wait for `resume`. */
+  accepts(lane: Priority): boolean;
+  /** The most bytes that a message of this type may have. Ask before buffering or inflating it. */
+  sizeLimit(type: Declaration): number;
+  /** A message arrived. The core owns `bytes`. */
+  message(lane: Priority, type: Declaration, id: number, bytes: Uint8Array): void;
+  /** A message was passed over: it had `size` bytes, over its limit, or else it would not decompress. */
+  unreadable(type: Declaration, id: number, size: number): void;
+  /** The most bytes that this reply may have: 0 if nobody waits for it. */
+  replyLimit(id: number): number;
+  reply(id: number, bytes: Uint8Array): void;
+  /** As `unreadable`, for a reply. */
+  unreadableReply(id: number, size: number): void;
+  failure(id: number, failure: Failure): void;
+  /** The peer accepted the stream that was opened under `id`. */
+  stream(id: number, stream: LinkStream): void;
+  signal(signal: Signal): void;
+  /** Queued bytes have left. */
+  sent(): void;
+  /** The link has ended, and not through `close` or `abort`. `remote` says whether the peer gave the cause. */
+  closed(cause: Cause, remote: boolean): void;
+}
+
+/**
+ * Typed messages to and from one authenticated peer, under any wire format. The core adds admission, dispatch,
+ * requests, back-pressure and limits on top. A link never calls its host from inside `send`, `fail` or `signal`.
+ */
+export interface Link {
+  readonly remote: Greeting;
+  /** This node's id in the link's own terms. It is compared with `remote.id` to break ties. */
+  readonly localId: string;
+  /** The far end, as `peer.address` gives it. */
+  readonly address: string;
+  readonly direction: Direction;
+  readonly features: LinkFeatures;
+  readonly bytesSent: number;
+  readonly bytesReceived: number;
+  /** The bytes that it holds in both directions, retained payloads aside. */
+  readonly buffered: number;
+  /** Whether all that was queued, on lanes and streams, has left. */
+  readonly flushed: boolean;
+
+  /** Begins to deliver to `host`. */
+  start(host: LinkHost): void;
+  /** Queues a message, a request, the opening of a stream, or a reply. Throws a `PeerbusError` if it cannot. */
+  send(type: Type, id: number, payload: Payload): void;
+  /** The bytes waiting on a lane. A link without priorities gives the same figure for each. */
+  queued(lane: Lane): number;
+  /** Asks the host again about each lane that it did not accept. */
+  resume(): void;
+  /** Sends what is queued as far as it can, and then closes. */
+  close(cause: Cause): void;
+  /** Closes now, telling the peer why if that takes no waiting. */
+  abort(cause: Cause): void;
+
+  /** Answers a request with an error. Without it, the caller times out. */
+  fail?(id: number, failure: Failure): void;
+  /**
+   * Carries a signal to the peer's core. Without it the peer counts as having admitted this node, and as holding a
+   * link that it dialed; and a close waits for `flushed`, but gets no confirmation.
+   */
+  signal?(signal: Signal): void;
+  /** No message will follow, though replies may. Half-closes the lanes, and refuses more writes to streams. */
+  finish?(): void;
+  /** Accepts the stream that the peer opened under `id`. Needed for `features.streams`. */
+  acceptStream?(id: number): LinkStream;
+  /** Calls `answered` once the peer has echoed a ping. */
+  ping?(answered: () => void): void;
+  exportKey?(label: string, length: number): Uint8Array;
+}
+
+/** An inbound connection that has cost nothing yet. */
+export interface Arrival {
+  /** Where it comes from. Limits by IP go by this address's host. */
+  readonly remote: string;
+  /** Runs the handshake. When `signal` aborts, it rejects and closes the connection. */
+  establish(signal: AbortSignal): Promise<Link>;
+  /** Closes it unheard. */
+  refuse(): void;
+}
+
+/** Whole links for some address schemes, for a protocol with its own handshake and framing. */
+export interface LinkTransport {
+  readonly schemes: readonly string[];
+  /** Connects and authenticates. When `signal` aborts, it rejects and leaves nothing open. */
+  dial(address: Address, signal: AbortSignal): Promise<Link>;
+  listen?(address: Address, accept: (arrival: Arrival) => void): Promise<Listener>;
+}

@@ -1,0 +1,150 @@
+import { PeerbusError } from '../node/errors.js';
+import { ByteQueue } from './byte-queue.js';
+
+/** With no reader, a pipe takes in this much before it pauses its source. */
+const BACKLOG = 64 * 1024;
+
+/** Takes all that comes out of a pipe. Its methods must not throw. */
+export interface PipeReader {
+  /** The reader owns `chunk`: nobody writes to it again. */
+  data(chunk: Uint8Array): void;
+  /** There is room again, after `write` returned `false`. */
+  drain(): void;
+  /** The last call: after all data if the pipe ended in order, and at once, with the error, if it failed. */
+  close(error?: Error): void;
+}
+
+interface PendingRead {
+  readonly length: number;
+  resolve(bytes: Uint8Array): void;
+  reject(error: Error): void;
+}
+
+/**
+ * An ordered, reliable, two-way stream of bytes: what a transport makes, and what a handshake secures.
+ *
+ * A subclass supplies the sending side, and reports what happens through `received`, `drained` and `closed`.
+ * This class does the rest, so that no byte is lost while a pipe passes from one owner to the next.
+ */
+export abstract class Pipe {
+  /** The address of the far end, without an id, such as `tcp://192.0.2.1:4001`. Limits by IP go by its host. */
+  abstract readonly remote: string;
+
+  /** Whether a third node carries the bytes. */
+  readonly relayed: boolean = false;
+
+  private reader: PipeReader | undefined;
+  private backlog: ByteQueue | undefined;
+  private reads: PendingRead[] | undefined;
+  private ending: { error: Error | undefined; told: boolean } | undefined;
+  private paused = false;
+  private sourcePaused = false;
+  private pumping = false;
+
+  /**
+   * Sends the chunks, which now belong to the pipe and must not change. After the end, it ignores them.
+   * @returns `false` if the caller should wait for `drain` before it writes more.
+   */
+  abstract write(chunks: readonly Uint8Array[]): boolean;
+
+  /** Sends what was written, then closes both directions. The far end reads all of it, and then a clean close. */
+  abstract end(): void;
+
+  /** Closes at once, dropping what is unsent. A subclass then calls `closed(error)`. Safe to call twice. */
+  abstract destroy(error?: Error): void;
+
+  /** Stops or restarts the calls to `received`, as soon as the source allows. */
+  protected abstract throttle(paused: boolean): void;
+
+  /** Resolves to exactly `length` bytes. Reads are served in order, and before any reader. */
+  read(length: number): Promise<Uint8Array> {
+    return new Promise((resolve, reject) => {
+      this.reads ??= [];
+      this.reads.push({ length, resolve, reject });
+      this.pump();
+    });
+  }
+
+  /** Gives `reader` everything that `read` has not taken, starting with what has already arrived. */
+  attach(reader: PipeReader): void {
+    this.reader = reader;
+    this.pump();
+  }
+
+  /** Holds data back from the reader, and so slows the sender, until `resume`. */
+  pause(): void {
+    this.paused = true;
+    this.pump();
+  }
+
+  /** Undoes `pause`. */
+  resume(): void {
+    this.paused = false;
+    this.pump();
+  }
+
+  /** For a subclass: these bytes arrived, and will never be written to again. */
+  protected received(chunk: Uint8Array): void {
+    if (this.ending || chunk.length === 0) return;
+    if (this.reader && !this.paused && !this.backlog && !this.reads) {
+      this.reader.data(chunk);
+      return;
+    }
+    this.backlog ??= new ByteQueue();
+    this.backlog.keep(chunk);
+    this.pump();
+  }
+
+  /** For a subclass: there is room again, after `write` returned `false`. */
+  protected drained(): void {
+    if (!this.ending) this.reader?.drain();
+  }
+
+  /** For a subclass: the pipe has ended, in order or with `error`, and holds no resource. Later calls are ignored. */
+  protected closed(error?: Error): void {
+    if (this.ending) return;
+    this.ending = { error, told: false };
+    this.pump();
+  }
+
+  private pump(): void {
+    if (this.pumping) return;
+    this.pumping = true;
+    this.serveReads();
+    while (this.backlog?.length && this.reader && !this.paused && !this.reads) this.reader.data(this.backlog.shift());
+    if (this.backlog?.length === 0) this.backlog = undefined;
+    this.pumping = false;
+
+    if (this.ending) this.tellEnd(this.ending);
+    else this.throttleSource();
+  }
+
+  private serveReads(): void {
+    for (let read = this.reads?.[0]; read; read = this.reads?.[0]) {
+      this.backlog ??= new ByteQueue();
+      if (this.backlog.length < read.length) return;
+      this.reads?.shift();
+      read.resolve(this.backlog.take(read.length));
+    }
+    this.reads = undefined;
+  }
+
+  private tellEnd(ending: { error: Error | undefined; told: boolean }): void {
+    for (const read of this.reads ?? []) {
+      read.reject(ending.error ?? new PeerbusError('PEER_CLOSED', `${this.remote} closed the connection.`));
+      this.backlog = undefined;
+    }
+    this.reads = undefined;
+    if (ending.told || !this.reader || (this.backlog && !ending.error)) return;
+    ending.told = true;
+    this.backlog = undefined;
+    this.reader.close(ending.error);
+  }
+
+  private throttleSource(): void {
+    const pause = !this.reads && (this.paused || (this.backlog?.length ?? 0) >= BACKLOG);
+    if (pause === this.sourcePaused) return;
+    this.sourcePaused = pause;
+    this.throttle(pause);
+  }
+}

@@ -1,0 +1,20 @@
+import type { Address } from '../identity/address.js';
+import type { Pipe } from './pipe.js';
+
+/** An open listening endpoint. */
+export interface Listener {
+  /** Where it can be dialed, best first: with the real port, and with real interfaces in place of a wildcard. */
+  readonly addresses: readonly string[];
+  /** Stops accepting. What it has already accepted stays open, and `close` does not wait for that. */
+  close(): Promise<void>;
+}
+
+/** Byte pipes for some address schemes. Register one with `inject(Seams).addTransport`, in a plugin's constructor. */
+export interface Transport {
+  /** Such as `['ws', 'wss']`. */
+  readonly schemes: readonly string[];
+  /** Connects. When `signal` aborts, it rejects and leaves nothing open; once it has resolved, it ignores `signal`. */
+  dial(address: Address, signal: AbortSignal): Promise<Pipe>;
+  /** Listens, and calls `accept` with each new pipe. A transport that can only dial leaves this out. */
+  listen?(address: Address, accept: (pipe: Pipe) => void): Promise<Listener>;
+}

@@ -1,0 +1,73 @@
+/** All that a plugin may import: the package's API without the default plugins. */
+
+export { ByteQueue } from './connection/byte-queue.js';
+export type { Handshake, HandshakeContext, SecureChannel } from './connection/handshake.js';
+export type {
+  Arrival,
+  Declaration,
+  Failure,
+  Greeting,
+  Lane,
+  Link,
+  LinkBudget,
+  LinkHost,
+  LinkStream,
+  LinkTransport,
+  Payload,
+  Signal,
+} from './connection/link.js';
+export { Pipe, type PipeReader } from './connection/pipe.js';
+export type { Listener, Transport } from './connection/transport.js';
+export { type Address, formatAddress, parseAddress } from './identity/address.js';
+export { Identity } from './identity/identity.js';
+export type { Codec } from './message/codec.js';
+export { binary } from './message/codecs/binary.js';
+export { bytes } from './message/codecs/bytes.js';
+export { json } from './message/codecs/json.js';
+export { msgpack } from './message/codecs/msgpack.js';
+export { protobuf } from './message/codecs/protobuf.js';
+export { text } from './message/codecs/text.js';
+export type { Context, Handler, HandlerOptions } from './message/context.js';
+export {
+  type Kind,
+  type MessageOptions,
+  type MessageType,
+  message,
+  type Priority,
+  type RequestOptions,
+  type RequestType,
+  request,
+  type StreamType,
+  stream,
+  type Type,
+  type TypeName,
+  type TypeOptions,
+} from './message/types.js';
+export { checkOptions, type OptionRule, rules } from './node/check-options.js';
+export type { Cause, DisconnectCode, DisconnectReason } from './node/disconnect-reason.js';
+export { Emitter } from './node/emitter.js';
+export { type ErrorCode, PeerbusError, ReplyError } from './node/errors.js';
+export type { Events, MessageEvent, NodeEvents } from './node/events.js';
+export type { Limits } from './node/limits.js';
+export { type BroadcastOptions, type BroadcastResult, type ConnectOptions, LocalNode } from './node/local-node.js';
+export type {
+  ByteStream,
+  Direction,
+  IncomingStream,
+  LinkFeatures,
+  Peer,
+  PeerStats,
+  WaitOptions,
+} from './node/peer.js';
+export { type Delivery, type DeliveryOutcome, type Resolver, Seams } from './node/seams.js';
+export { printable } from './node/wording.js';
+export { concat } from './platform/bytes.js';
+export { Clock, type Timer } from './platform/clock.js';
+export { type Aead, type AgreementKey, Cryptography, type SigningKey } from './platform/cryptography.js';
+export { Logger } from './platform/logger.js';
+export { Random } from './platform/random.js';
+export { Store, type StoreRange, type StoreWrite } from './platform/store.js';
+export { configure, type PluginEntry } from './plugin/configure.js';
+export { on, type PluginOptions, plugin } from './plugin/decorators.js';
+export type { Hooks, Verdict } from './plugin/hooks.js';
+export { inject } from './plugin/inject.js';

@@ -1,0 +1,57 @@
+import type { Handshake } from '../connection/handshake.js';
+import type { LinkTransport } from '../connection/link.js';
+import type { Transport } from '../connection/transport.js';
+import type { Type, TypeName } from '../message/types.js';
+import type { Peer } from './peer.js';
+
+/** Finds where a node can be dialed, for `node.connect(id)`. */
+export interface Resolver {
+  /** Its addresses, best first, or none. `signal` aborts when nobody waits any more. */
+  resolve(id: string, signal: AbortSignal): readonly string[] | Promise<readonly string[]>;
+}
+
+/** A one-way message that a plugin carried inside one of its own. */
+export interface Delivery {
+  /** The peer that handed it over. Without one it is this node's own, as with `self: true`. */
+  readonly peer?: Peer | undefined;
+  /** Its author, which the plugin must have proven. Only a `gossip` type may have one other than `peer`. */
+  readonly origin: string;
+  readonly name: TypeName;
+  readonly codec: string;
+  readonly bytes: Uint8Array;
+  /** Called once `validate` has passed it, before any handler: the moment to forward it. */
+  readonly onValid?: (() => void) | undefined;
+}
+
+/** What became of a delivery. `'refused'` means that `validate` dropped it. */
+export type DeliveryOutcome = 'handled' | 'unhandled' | 'refused';
+
+/**
+ * Where plugins extend the core: `inject(Seams)`. Add transports and handshakes in a constructor, since the node
+ * listens before `startup`. For one scheme, and for the handshake that dials, the plugin installed last wins.
+ */
+export abstract class Seams {
+  abstract addTransport(transport: Transport): void;
+
+  /** A listener accepts every handshake that it has. */
+  abstract addHandshake(handshake: Handshake): void;
+
+  abstract addLinkTransport(transport: LinkTransport): void;
+
+  /** Resolvers are asked in turn, after the address book, until an address answers. */
+  abstract addResolver(resolver: Resolver): void;
+
+  /** Replaces `node.addresses`, and tells the peers. */
+  abstract advertise(addresses: readonly string[]): void;
+
+  /** Encodes a value as `send` would, within its size limit, into bytes that the caller owns. */
+  abstract encode<T>(type: Type<T>, value: NoInfer<T>): Uint8Array;
+
+  /**
+   * Sends a message through `validate`, `receive` and its handlers, and resolves when they have finished. Rejects,
+   * besides reporting on `error`, if it is too large, will not decode, may not have that author, or a handler throws.
+   * Deliveries from one peer reach handlers in the order of the calls. A carrier's handler should return this
+   * promise, so that the work counts against its lane.
+   */
+  abstract deliver(delivery: Delivery): Promise<DeliveryOutcome>;
+}

@@ -1,0 +1,44 @@
+/** An Ed25519 secret, imported once. */
+export interface SigningKey {
+  readonly publicKey: Uint8Array;
+  sign(message: Uint8Array): Uint8Array;
+}
+
+/** An X25519 secret, imported once. */
+export interface AgreementKey {
+  readonly publicKey: Uint8Array;
+  /** The shared secret. Throws for a small-order or non-canonical public key. */
+  agree(publicKey: Uint8Array): Uint8Array;
+}
+
+/**
+ * AES-256-GCM under one key, with 12-byte nonces and 16-byte tags. Text goes in and comes out as a list of pieces,
+ * so that a large record never has to be joined. The input is left unchanged, and the caller owns the output.
+ */
+export interface Aead {
+  /** The ciphertext, ending in the tag. */
+  seal(nonce: Uint8Array, plaintext: readonly Uint8Array[], associated?: Uint8Array): Uint8Array[];
+  /** The plaintext, or `undefined` if the tag that ends `ciphertext` does not hold. */
+  open(nonce: Uint8Array, ciphertext: readonly Uint8Array[], associated?: Uint8Array): Uint8Array[] | undefined;
+}
+
+/** Synchronous primitives: `node:crypto` on Node, and noble in browsers. Both give the same results. */
+export abstract class Cryptography {
+  /** SHA-256 of the parts, joined. */
+  abstract sha256(...parts: Uint8Array[]): Uint8Array;
+
+  /** HMAC-SHA-256 of the parts, joined. */
+  abstract hmac(key: Uint8Array, ...parts: Uint8Array[]): Uint8Array;
+
+  /** Imports a 32-byte Ed25519 secret. */
+  abstract signingKey(secret: Uint8Array): SigningKey;
+
+  /** Checks an Ed25519 signature. Malformed input, small-order points and non-canonical encodings give `false`. */
+  abstract verify(publicKey: Uint8Array, message: Uint8Array, signature: Uint8Array): boolean;
+
+  /** Imports a 32-byte X25519 secret. */
+  abstract agreementKey(secret: Uint8Array): AgreementKey;
+
+  /** Imports a 32-byte AES key. */
+  abstract aead(key: Uint8Array): Aead;
+}

@@ -1,0 +1,44 @@
+/** The platform on Node. `browser.ts` exports the same names, and `#platform` picks between them. */
+
+import { randomFillSync } from 'node:crypto';
+import { deflateRawSync, inflateRawSync } from 'node:zlib';
+
+export { cryptography } from './node-cryptography.js';
+
+/** `size` bytes that are not zeroed, and may share their buffer with others. The caller fills them all. */
+export function allocate(size: number): Uint8Array {
+  const buffer = Buffer.allocUnsafe(size);
+  return new Uint8Array(buffer.buffer, buffer.byteOffset, size);
+}
+
+export function randomBytes(length: number): Uint8Array {
+  return randomFillSync(new Uint8Array(length));
+}
+
+/** Raw DEFLATE at the fastest level, since it runs on the event loop. */
+export function deflate(bytes: Uint8Array): Uint8Array {
+  return deflateRawSync(bytes, { level: 1 });
+}
+
+/** Undoes `deflate`. Throws as soon as the output would pass `maxSize`. */
+export function inflate(bytes: Uint8Array, maxSize: number): Uint8Array {
+  return inflateRawSync(bytes, { maxOutputLength: Math.max(1, maxSize) });
+}
+
+const settled = Promise.resolve();
+
+/** A `nextTick` made from inside a microtask runs once all microtasks have, so it outlasts a loop of awaits. */
+export function endOfTick(callback: () => void): void {
+  settled.then(() => process.nextTick(callback));
+}
+
+export function nextTurn(callback: () => void): void {
+  setImmediate(callback);
+}
+
+export function environmentVariable(name: string): string | undefined {
+  return process.env[name];
+}
+
+/** Where the default logger writes. */
+export const logDestination: { write(line: string): unknown } | undefined = process.stderr;
