@@ -63,6 +63,12 @@ export class ByteQueue {
     this.slabEnd = end;
   }
 
+  /** The first piece, which stays in the queue. */
+  peek(): Uint8Array {
+    if (!this.chunks) this.sealSlab();
+    return this.chunks?.[this.head] ?? EMPTY;
+  }
+
   /** Removes the first piece, or `max` bytes of it, without copying. An empty queue gives no bytes. */
   shift(max: number = Number.POSITIVE_INFINITY): Uint8Array {
     if (!this.chunks) this.sealSlab();

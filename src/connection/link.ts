@@ -97,18 +97,21 @@ export interface LinkHost {
   /** As `unreadable`, for a reply. */
   unreadableReply(id: number, size: number): void;
   failure(id: number, failure: Failure): void;
-  /** The peer accepted the stream that was opened under `id`. */
+  /** The priority of the stream that was opened under `id`, if anyone still waits for it. */
+  awaitedStream(id: number): Priority | undefined;
+  /** The peer accepted an awaited stream. */
   stream(id: number, stream: LinkStream): void;
   signal(signal: Signal): void;
   /** Queued bytes have left. */
   sent(): void;
-  /** The link has ended, and not through `close` or `abort`. `remote` says whether the peer gave the cause. */
-  closed(cause: Cause, remote: boolean): void;
+  /** The link can carry nothing more. `remote` says whether the peer gave the cause. The core then calls `close`. */
+  ended(cause: Cause, remote: boolean): void;
 }
 
 /**
  * Typed messages to and from one authenticated peer, under any wire format. The core adds admission, dispatch,
- * requests, back-pressure and limits on top. A link never calls its host from inside `send`, `fail` or `signal`.
+ * requests, back-pressure and limits on top. A link never calls its host from inside `send`, `fail` or `signal`,
+ * nor after `close`.
  */
 export interface Link {
   readonly remote: Greeting;
@@ -124,6 +127,8 @@ export interface Link {
   readonly buffered: number;
   /** Whether all that was queued, on lanes and streams, has left. */
   readonly flushed: boolean;
+  /** Any count that grows while data or credit moves, in either direction, and not for pings. */
+  readonly progress: number;
 
   /** Begins to deliver to `host`. */
   start(host: LinkHost): void;
@@ -133,10 +138,10 @@ export interface Link {
   queued(lane: Lane): number;
   /** Asks the host again about each lane that it did not accept. */
   resume(): void;
-  /** Sends what is queued as far as it can, and then closes. */
-  close(cause: Cause): void;
-  /** Closes now, telling the peer why if that takes no waiting. */
-  abort(cause: Cause): void;
+  /** Drops what is still queued, tells the peer why if it can, and resolves once the connection is gone. */
+  close(cause: Cause): Promise<void>;
+  /** Releases the connection now, without waiting for the peer. A pending `close` then resolves. */
+  destroy(): void;
 
   /** Answers a request with an error. Without it, the caller times out. */
   fail?(id: number, failure: Failure): void;
@@ -146,9 +151,9 @@ export interface Link {
    */
   signal?(signal: Signal): void;
   /** No message will follow, though replies may. Half-closes the lanes, and refuses more writes to streams. */
-  finish?(): void;
+  finish?(cause: Cause): void;
   /** Accepts the stream that the peer opened under `id`. Needed for `features.streams`. */
-  acceptStream?(id: number): LinkStream;
+  acceptStream?(id: number, priority: Priority): LinkStream;
   /** Calls `answered` once the peer has echoed a ping. */
   ping?(answered: () => void): void;
   exportKey?(label: string, length: number): Uint8Array;

@@ -1,6 +1,7 @@
 /** The platform on Node. `browser.ts` exports the same names, and `#platform` picks between them. */
 
 import { randomFillSync } from 'node:crypto';
+import { setMaxListeners } from 'node:events';
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
 
 export { cryptography } from './node-cryptography.js';
@@ -34,6 +35,13 @@ export function endOfTick(callback: () => void): void {
 
 export function nextTurn(callback: () => void): void {
   setImmediate(callback);
+}
+
+/** A controller whose signal may have any number of listeners, without Node taking that for a leak. */
+export function sharedAbortController(): AbortController {
+  const controller = new AbortController();
+  setMaxListeners(0, controller.signal);
+  return controller;
 }
 
 export function environmentVariable(name: string): string | undefined {

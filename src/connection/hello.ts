@@ -1,0 +1,63 @@
+import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js';
+import { peerbus } from '#proto/link';
+import { type Cause, printableCause } from '../node/disconnect-reason.js';
+import { printable } from '../node/wording.js';
+import type { Greeting } from './link.js';
+import type { Pipe } from './pipe.js';
+import { protocolError } from './protocol-error.js';
+import { encodeUint32, readUint32 } from './uint32.js';
+
+const { Hello } = peerbus.link;
+
+const MAX_HELLO_SIZE = 64 * 1024;
+const MAX_PLUGINS = 256;
+const MAX_VERSIONS = 32;
+const MAX_INSTANCE_SIZE = 32;
+/** The longest name of a network or a client. */
+export const MAX_LABEL_LENGTH = 128;
+
+/** A peer's `Hello`. */
+export interface ReceivedHello {
+  readonly network: string;
+  readonly greeting: Greeting;
+  readonly refusal: Cause | undefined;
+}
+
+export function writeHello(pipe: Pipe, network: string, { instance, client, addresses, plugins }: Greeting): void {
+  write(pipe, {
+    network,
+    instance: hexToBytes(instance),
+    client,
+    addresses: [...addresses],
+    plugins: [...plugins].map(([name, versions]) => ({ name, versions: [...versions] })),
+  });
+}
+
+/** Answers a `Hello` with a reason, and nothing about this node. */
+export function writeRefusal(pipe: Pipe, refusal: Cause): void {
+  write(pipe, { refusal });
+}
+
+/** Reads the `Hello` of the peer that has proven `id`. */
+export async function readHello(pipe: Pipe, id: string): Promise<ReceivedHello> {
+  const length = readUint32(await pipe.read(4), 0);
+  if (length > MAX_HELLO_SIZE) throw protocolError(`a Hello announces ${length} B`);
+  const { network, instance, client, addresses, plugins, refusal } = Hello.decode(await pipe.read(length));
+  if (plugins.length > MAX_PLUGINS) throw protocolError(`a Hello names more than ${MAX_PLUGINS} plugins`);
+  return {
+    network,
+    refusal: refusal ? printableCause({ code: refusal.code ?? '', message: refusal.message ?? '' }) : undefined,
+    greeting: {
+      id,
+      instance: bytesToHex(Uint8Array.from(instance.subarray(0, MAX_INSTANCE_SIZE))),
+      client: printable(client, MAX_LABEL_LENGTH),
+      addresses,
+      plugins: new Map(plugins.map(({ name, versions }) => [name ?? '', (versions ?? []).slice(0, MAX_VERSIONS)])),
+    },
+  };
+}
+
+function write(pipe: Pipe, hello: peerbus.link.Hello.$Properties): void {
+  const body = Hello.encode(hello).finish();
+  pipe.write([encodeUint32(body.length), body]);
+}

@@ -1,0 +1,245 @@
+import { peerbus } from '#proto/link';
+import type { Type } from '../message/types.js';
+import { type Cause, peerClosed } from '../node/disconnect-reason.js';
+import { messageOf, PeerbusError } from '../node/errors.js';
+import type { Direction, LinkFeatures } from '../node/peer.js';
+import type { Clock } from '../platform/clock.js';
+import { type ControlFrame, decodeControl, encodeControl } from './control.js';
+import type { SecureChannel } from './handshake.js';
+import { FAILURE_TAG, LANE_CODES, type LaneName, STREAM_CODE } from './lane-format.js';
+import { ControlReader, type LaneReader, MessageReader, ReplyReader } from './lane-reader.js';
+import { LaneWriter } from './lane-writer.js';
+import type { Failure, Greeting, Lane, Link, LinkHost, LinkStream, Payload } from './link.js';
+import { protocolError } from './protocol-error.js';
+import { LabelReader, streamLabel } from './stream-label.js';
+import { UserStream } from './user-stream.js';
+import { GO_AWAY_NORMAL, GO_AWAY_PROTOCOL_ERROR } from './yamux/frame.js';
+import { YamuxSession } from './yamux/session.js';
+import type { YamuxStream } from './yamux/stream.js';
+
+/** Streams that are neither a lane nor asked for: not yet labelled, or refused with the reset still unsent. */
+const MAX_STRAY_STREAMS = 1024;
+/** Of those, how many may be unlabelled. An honest peer labels a stream in the frame that opens it. */
+const MAX_UNLABELLED_STREAMS = 8;
+
+const LANE_NAMES = Object.keys(LANE_CODES) as LaneName[];
+const DIRECT: LinkFeatures = Object.freeze({ priorities: true, streams: true, datagrams: false, relayed: false });
+const RELAYED: LinkFeatures = Object.freeze({ ...DIRECT, relayed: true });
+
+/** Who is at each end of a link. */
+export interface LinkEnds {
+  readonly localId: string;
+  readonly remote: Greeting;
+  readonly address: string;
+  readonly direction: Direction;
+}
+
+/** The core's own link: lanes and users' streams over yamux, over a secure channel. */
+export class LaneLink implements Link {
+  readonly localId: string;
+  readonly remote: Greeting;
+  readonly address: string;
+  readonly direction: Direction;
+  readonly features: LinkFeatures;
+  isOpen = true;
+  closing: PeerbusError | undefined;
+  // Both are set by `start`, which comes before any other call.
+  host!: LinkHost;
+  private session!: YamuxSession;
+
+  /** By lane code. Each end opens the lanes that it writes, on first use. */
+  private readonly writers: (LaneWriter | undefined)[] = LANE_NAMES.map(() => undefined);
+  private readonly readers: (LaneReader | undefined)[] = LANE_NAMES.map(() => undefined);
+  private userStreams: Set<UserStream> | undefined;
+  private unlabelled = 0;
+  private gone = false;
+  private onGone: (() => void) | undefined;
+
+  constructor(
+    private readonly channel: SecureChannel,
+    ends: LinkEnds,
+    readonly clock: Clock,
+  ) {
+    this.localId = ends.localId;
+    this.remote = ends.remote;
+    this.address = ends.address;
+    this.direction = ends.direction;
+    this.features = channel.pipe.relayed ? RELAYED : DIRECT;
+  }
+
+  get bytesSent(): number {
+    return this.session.bytesSent;
+  }
+
+  get bytesReceived(): number {
+    return this.session.bytesReceived;
+  }
+
+  get progress(): number {
+    return this.session.progress;
+  }
+
+  get buffered(): number {
+    let total = 0;
+    for (const reader of this.readers) total += reader?.buffered ?? 0;
+    for (const stream of this.session.streams.values()) {
+      total += stream.unread + (stream.owner instanceof LaneWriter ? stream.owner.buffered : stream.outgoing.length);
+    }
+    return total;
+  }
+
+  get flushed(): boolean {
+    for (const stream of this.session.streams.values()) if (!stream.flushed) return false;
+    return true;
+  }
+
+  start(host: LinkHost): void {
+    this.host = host;
+    this.session = new YamuxSession(this.channel.pipe, this.direction === 'outbound' ? 'client' : 'server', this);
+    this.session.start();
+  }
+
+  send(type: Type, id: number, payload: Payload): void {
+    if (type.kind === 'reply') {
+      this.writer(LANE_CODES.reply).writeValue(0, id, payload, type.compress);
+      return;
+    }
+    const writer = this.writer(LANE_CODES[type.priority]);
+    writer.writeValue(writer.tagOf(type), id, payload, type.compress);
+  }
+
+  fail(id: number, { code, message, data }: Failure): void {
+    const body = peerbus.link.Failure.encode({ code, message, data: data ?? null }).finish();
+    this.writer(LANE_CODES.reply).write(FAILURE_TAG, id, body);
+  }
+
+  signal(frame: ControlFrame): void {
+    this.writer(LANE_CODES.control).write(0, 0, encodeControl(frame));
+  }
+
+  queued(lane: Lane): number {
+    return this.writers[LANE_CODES[lane]]?.stream.outgoing.length ?? 0;
+  }
+
+  resume(): void {
+    for (const stream of this.session.streams.values()) stream.resume();
+    this.host.budget.update();
+  }
+
+  ping(answered: () => void): void {
+    this.session.ping(answered);
+  }
+
+  exportKey(label: string, length: number): Uint8Array {
+    return this.channel.exportKey(label, length);
+  }
+
+  acceptStream(id: number, priority: Lane): LinkStream {
+    return this.wrap(this.session.open(streamLabel(id)), priority);
+  }
+
+  finish(cause: Cause): void {
+    this.closing ??= peerClosed(this.remote.id, cause);
+    for (const lane of ['high', 'normal', 'low'] as const) this.writers[LANE_CODES[lane]]?.stream.end();
+  }
+
+  close(cause: Cause): Promise<void> {
+    this.isOpen = false;
+    if (this.session.mayOpen) this.signal({ kind: 'close', cause });
+    const code = cause.code === 'PROTOCOL_ERROR' ? GO_AWAY_PROTOCOL_ERROR : GO_AWAY_NORMAL;
+    this.session.goAway(code, this.writers[LANE_CODES.control]?.stream);
+
+    for (const writer of this.writers) writer?.release(Number.POSITIVE_INFINITY);
+    for (const stream of this.userStreams ?? []) stream.lose(peerClosed(this.remote.id, cause));
+    // The application may keep the peer, and so this link, for long.
+    this.readers.fill(undefined);
+    this.session.streams.clear();
+    return new Promise((resolve) => {
+      this.onGone = resolve;
+      if (this.gone) resolve();
+    });
+  }
+
+  destroy(): void {
+    this.channel.pipe.destroy();
+    this.onGone?.();
+  }
+
+  /** For the session. */
+  accept(stream: YamuxStream): void {
+    const expected = 2 * LANE_NAMES.length + (this.userStreams?.size ?? 0);
+    if (++this.unlabelled > MAX_UNLABELLED_STREAMS || this.session.streams.size > expected + MAX_STRAY_STREAMS) {
+      throw protocolError('the peer opened a flood of streams');
+    }
+    stream.owner = new LabelReader(stream, (...label) => this.labelled(...label));
+  }
+
+  /** For the session and the lanes. */
+  failed(thrown: unknown): void {
+    const error = thrown instanceof PeerbusError ? thrown : protocolError(messageOf(thrown));
+    this.end({ code: 'PROTOCOL_ERROR', message: error.message }, false);
+  }
+
+  /** For the session. */
+  closed(error: Error | undefined): void {
+    this.gone = true;
+    this.onGone?.();
+    if (error instanceof PeerbusError && error.code === 'PROTOCOL_ERROR') this.failed(error);
+    else this.end({ code: 'CONNECTION_LOST', message: error?.message ?? 'The connection closed unannounced.' }, false);
+  }
+
+  /** For the session. Lanes open on demand, so a link that can open none is of no use. */
+  wentAway(): void {
+    this.end({ code: 'CONNECTION_LOST', message: 'The peer went away, and gave no reason.' }, false);
+  }
+
+  /** For the control lane. */
+  control(body: Uint8Array): void {
+    const frame = decodeControl(body);
+    if (frame?.kind === 'close') this.end(frame.cause, true);
+    else if (frame) this.host.signal(frame);
+  }
+
+  private end(cause: Cause, remote: boolean): void {
+    if (this.isOpen) this.host.ended(cause, remote);
+  }
+
+  private writer(code: number): LaneWriter {
+    let writer = this.writers[code];
+    if (!writer) {
+      writer = new LaneWriter(this.session.open(Uint8Array.of(code)), this);
+      writer.stream.priority = code;
+      this.writers[code] = writer;
+    }
+    return writer;
+  }
+
+  private labelled(stream: YamuxStream, code: number, id: number): void {
+    this.unlabelled--;
+    const lane = LANE_NAMES[code];
+    if (lane) {
+      if (this.readers[code]) throw protocolError(`the peer opened a second ${lane} lane`);
+      stream.essential = lane === 'control' || lane === 'reply';
+      stream.owner = this.readers[code] = this.readerFor(lane, stream);
+      return;
+    }
+    if (code !== STREAM_CODE) throw protocolError(`a stream has the unknown label ${code}`);
+    const priority = this.host.awaitedStream(id);
+    if (priority) this.host.stream(id, this.wrap(stream, priority));
+    else stream.reset();
+  }
+
+  private readerFor(lane: LaneName, stream: YamuxStream): LaneReader {
+    if (lane === 'control') return new ControlReader(this, stream);
+    return lane === 'reply' ? new ReplyReader(this, stream) : new MessageReader(this, stream, lane);
+  }
+
+  private wrap(stream: YamuxStream, priority: Lane): UserStream {
+    stream.priority = LANE_CODES[priority];
+    const wrapped = new UserStream(stream, this);
+    this.userStreams ??= new Set();
+    this.userStreams.add(wrapped);
+    wrapped.finished.then(() => this.userStreams?.delete(wrapped));
+    return wrapped;
+  }
+}

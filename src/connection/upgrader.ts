@@ -1,0 +1,189 @@
+import { type Address, formatAddress, parseAddress } from '../identity/address.js';
+import type { Identity } from '../identity/identity.js';
+import { checkProof, makeProof } from '../identity/proof.js';
+import { abortError, coded, PeerbusError } from '../node/errors.js';
+import type { Direction } from '../node/peer.js';
+import { printable, quoted, shortId } from '../node/wording.js';
+import type { Clock } from '../platform/clock.js';
+import type { Cryptography } from '../platform/cryptography.js';
+import type { Handshake, SecureChannel } from './handshake.js';
+import { readHello, writeHello, writeRefusal } from './hello.js';
+import { LaneLink } from './lane-link.js';
+import type { Greeting, Link, LinkTransport } from './link.js';
+import type { Pipe } from './pipe.js';
+import { encodeAnswer, encodePreamble, HANDSHAKE_ID, readAnswer, readPreamble, STATUS } from './preamble.js';
+import type { Transport } from './transport.js';
+
+/** What the upgrader needs of its node. */
+export interface UpgraderContext {
+  readonly identity: Identity;
+  readonly cryptography: Cryptography;
+  readonly clock: Clock;
+  readonly network: string;
+  readonly handshakeTimeout: number;
+  /** What this node says of itself now. */
+  greeting(): Greeting;
+}
+
+/** A secure channel, and whose key is at its far end. */
+interface Proven {
+  readonly channel: SecureChannel;
+  readonly id: string;
+  readonly sameNetwork: boolean;
+}
+
+/** Makes a link of a pipe: the preamble, a handshake, and then a `Hello` each way. */
+export class Upgrader {
+  private readonly handshakes = new Map<string, Handshake>();
+  private preferred: Handshake | undefined;
+
+  constructor(private readonly node: UpgraderContext) {}
+
+  /** The latest one dials. */
+  addHandshake(handshake: Handshake): void {
+    if (!HANDSHAKE_ID.test(handshake.id)) {
+      const rule = 'must be 1 to 32 printable ASCII characters';
+      throw new PeerbusError('BAD_PLUGIN', `The handshake id ${quoted(String(handshake.id))} ${rule}.`);
+    }
+    this.handshakes.set(handshake.id, handshake);
+    this.preferred = handshake;
+  }
+
+  /** The links that a transport's pipes give. */
+  over(transport: Transport): LinkTransport {
+    const dial: LinkTransport['dial'] = async (address, signal) => {
+      const pipe = await transport.dial(address, signal);
+      return this.guard(pipe, signal, () => this.asDialer(pipe, address));
+    };
+    const listen = transport.listen?.bind(transport);
+    if (!listen) return { schemes: transport.schemes, dial };
+    return {
+      schemes: transport.schemes,
+      dial,
+      listen: (address, accept) =>
+        listen(address, (pipe) =>
+          accept({
+            remote: pipe.remote,
+            establish: (signal) => this.guard(pipe, signal, () => this.asListener(pipe)),
+            refuse: () => {
+              pipe.write([encodeAnswer(STATUS.busy)]);
+              pipe.destroy();
+            },
+          }),
+        ),
+    };
+  }
+
+  /** Bounds an upgrade in time, and leaves no pipe open after a failure. */
+  private async guard(pipe: Pipe, signal: AbortSignal, upgrade: () => Promise<Link>): Promise<Link> {
+    const { clock, handshakeTimeout } = this.node;
+    let stop: (error: PeerbusError) => void = () => {};
+    const stopped = new Promise<never>((_, reject) => {
+      stop = reject;
+    });
+    const abort = (): void => stop(abortError(signal, `The handshake with ${pipe.remote}`));
+    const timer = clock.after(handshakeTimeout, () => {
+      const limit = `${handshakeTimeout} ms (limits.handshakeTimeout)`;
+      stop(new PeerbusError('TIMEOUT', `The handshake with ${pipe.remote} took more than ${limit}.`));
+    });
+    signal.addEventListener('abort', abort);
+    if (signal.aborted) abort();
+    try {
+      return await Promise.race([stopped, upgrade()]);
+    } catch (thrown) {
+      pipe.destroy();
+      throw coded(thrown, 'HANDSHAKE_FAILED', `The handshake with ${pipe.remote} failed`);
+    } finally {
+      timer.cancel();
+      signal.removeEventListener('abort', abort);
+    }
+  }
+
+  private async asDialer(pipe: Pipe, address: Address): Promise<Link> {
+    const handshake = this.preferred;
+    if (!handshake) throw new PeerbusError('UNSUPPORTED', 'This node has no handshake. Install Noise or Tls.');
+    pipe.write([encodePreamble(handshake.id)]);
+    // The handshake starts without waiting for the answer, which saves a round trip.
+    const [, proven] = await Promise.all([
+      readAnswer(pipe, handshake.id),
+      this.secure(pipe, handshake, 'dialer', address.id),
+    ]);
+
+    writeHello(proven.channel.pipe, this.node.network, this.node.greeting());
+    const { network, greeting, refusal } = await readHello(proven.channel.pipe, proven.id);
+    if (!proven.sameNetwork || (!refusal && network !== this.node.network)) {
+      const problem = `is not on the network ${quoted(this.node.network)}. Give both nodes the same 'network' option`;
+      throw new PeerbusError('WRONG_NETWORK', `${pipe.remote} ${problem}.`);
+    }
+    if (refusal) throw new PeerbusError('REFUSED', `${pipe.remote} refused (${refusal.code}: ${refusal.message})`);
+    return this.link(proven, greeting, address, 'outbound');
+  }
+
+  private async asListener(pipe: Pipe): Promise<Link> {
+    const wanted = await readPreamble(pipe);
+    const handshake = wanted === undefined ? undefined : this.handshakes.get(wanted);
+    if (!handshake) {
+      pipe.write([encodeAnswer(wanted === undefined ? STATUS.badVersion : STATUS.badHandshake)]);
+      await hangUp(pipe);
+      const what = wanted === undefined ? 'a version of the protocol' : `the handshake '${printable(wanted)}'`;
+      throw new PeerbusError('UNSUPPORTED', `${pipe.remote} asked for ${what} that this node does not have.`);
+    }
+    pipe.write([encodeAnswer(STATUS.accepted)]);
+    const proven = await this.secure(pipe, handshake, 'listener', undefined);
+
+    const { network, greeting } = await readHello(proven.channel.pipe, proven.id);
+    if (!proven.sameNetwork || network !== this.node.network) {
+      writeRefusal(proven.channel.pipe, { code: 'WRONG_NETWORK', message: 'This node is on another network.' });
+      await hangUp(proven.channel.pipe);
+      const networks = `${quoted(network)}, not on ${quoted(this.node.network)}`;
+      throw new PeerbusError('WRONG_NETWORK', `${pipe.remote} is on the network ${networks}.`);
+    }
+    writeHello(proven.channel.pipe, this.node.network, this.node.greeting());
+    return this.link(proven, greeting, parseAddress(pipe.remote), 'inbound');
+  }
+
+  private async secure(
+    pipe: Pipe,
+    handshake: Handshake,
+    role: 'dialer' | 'listener',
+    expected: string | undefined,
+  ): Promise<Proven> {
+    const { identity, cryptography } = this.node;
+    let far: { id: string; sameNetwork: boolean } | undefined;
+    const channel = await handshake.secure(pipe, {
+      role,
+      prologue: encodePreamble(handshake.id),
+      prove: (binding) => makeProof(identity, handshake.id, binding),
+      check: (binding, proof) => {
+        const claim = checkProof(cryptography, identity, handshake.id, binding, proof);
+        this.checkId(claim.id, expected, pipe);
+        far = claim;
+      },
+    });
+    if (!far) throw new PeerbusError('HANDSHAKE_FAILED', `The handshake '${handshake.id}' never checked a proof.`);
+    return { channel, ...far };
+  }
+
+  private checkId(id: string, expected: string | undefined, pipe: Pipe): void {
+    if (expected !== undefined && id !== expected) {
+      const keys = `${shortId(id)}, not with ${shortId(expected)}`;
+      throw new PeerbusError('WRONG_PEER', `${pipe.remote} answered with the key ${keys}. Check the address's id.`);
+    }
+    if (id === this.node.identity.id) {
+      throw new PeerbusError('WRONG_PEER', `${pipe.remote} has this node's own key. A node cannot connect to itself.`);
+    }
+  }
+
+  private link({ channel, id }: Proven, remote: Greeting, at: Address, direction: Direction): Link {
+    const ends = { localId: this.node.identity.id, remote, address: formatAddress({ ...at, id }), direction };
+    return new LaneLink(channel, ends, this.node.clock);
+  }
+}
+
+/** Ends a pipe in order, so that a reset cannot overtake the refusal just written. */
+function hangUp(pipe: Pipe): Promise<void> {
+  return new Promise((resolve) => {
+    pipe.attach({ data: () => {}, drain: () => {}, close: () => resolve() });
+    pipe.end();
+  });
+}

@@ -1,0 +1,54 @@
+import { INITIAL_WINDOW, MAX_WINDOW } from './frame.js';
+
+/** A window is the bottleneck if it is used up within this many round trips. */
+const ROUND_TRIPS_PER_WINDOW = 3;
+/** Below this, scheduling and not distance sets the delay. */
+const MIN_ROUND_TRIP = 1;
+/** A slow consumer returns what credit it has this often, so that its sender does not take it for stalled. */
+const SLOW_GRANT_INTERVAL = 250;
+
+/** What a window needs of its connection. */
+export interface WindowContext {
+  now(): number;
+  /** The shortest round trip seen, if there is one yet. */
+  roundTrip(): number | undefined;
+  widen(size: number, extra: number): boolean;
+}
+
+/** How much credit one stream gives its sender, and when. It grows to fit the path's bandwidth and delay. */
+export class ReceiveWindow {
+  size = INITIAL_WINDOW;
+  /** What the sender may still send. */
+  credit = INITIAL_WINDOW;
+
+  private grantedAt = Number.NEGATIVE_INFINITY;
+  private epochStart = Number.NEGATIVE_INFINITY;
+  private epochBytes = 0;
+
+  /** Whether a grant is worth a frame. Credit returns on consumption, so a slow reader slows its sender. */
+  isDue(unread: number, context: WindowContext): boolean {
+    const owed = this.size - this.credit - unread;
+    if (owed >= this.size / 4) return true;
+    return owed > 0 && unread > 0 && context.now() - this.grantedAt >= SLOW_GRANT_INTERVAL;
+  }
+
+  /** Returns the credit to send now. */
+  grant(unread: number, context: WindowContext): number {
+    this.grantedAt = context.now();
+    this.epochBytes += this.size - this.credit - unread;
+    if (this.epochBytes >= this.size) this.endEpoch(unread, context);
+    const granted = this.size - this.credit - unread;
+    this.credit += granted;
+    return granted;
+  }
+
+  /** One window's worth has been consumed. Double the window if neither the reader nor the path was the limit. */
+  private endEpoch(unread: number, context: WindowContext): void {
+    const roundTrip = context.roundTrip();
+    const elapsed = this.grantedAt - this.epochStart;
+    const quick = roundTrip !== undefined && elapsed < ROUND_TRIPS_PER_WINDOW * Math.max(roundTrip, MIN_ROUND_TRIP);
+    if (quick && unread === 0 && this.size < MAX_WINDOW && context.widen(this.size, this.size)) this.size *= 2;
+    this.epochStart = this.grantedAt;
+    this.epochBytes = 0;
+  }
+}

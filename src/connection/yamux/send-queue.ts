@@ -1,0 +1,52 @@
+import type { YamuxStream } from './stream.js';
+
+/** One write to the pipe carries about this much, which bounds what an urgent message can get stuck behind. */
+const BATCH_SIZE = 128 * 1024;
+/** The stream that has waited longest is passed over this many times at most, so that none starves. */
+const MAX_PASSED_OVER = 15;
+
+/** Decides what goes out next: by priority, and in turn within a priority. */
+export class SendQueue {
+  private streams: YamuxStream[] = [];
+  private passedOver = 0;
+
+  add(stream: YamuxStream): void {
+    if (stream.scheduled) return;
+    stream.scheduled = true;
+    this.streams.push(stream);
+  }
+
+  /** Appends the next batch to `frames`, and returns the streams whose data it holds. */
+  takeBatch(frames: Uint8Array[]): YamuxStream[] {
+    const waiting = this.streams;
+    this.streams = [];
+    for (const stream of waiting) {
+      stream.takeSignals(frames);
+      this.requeue(stream);
+    }
+
+    const served: YamuxStream[] = [];
+    for (let size = 0; size < BATCH_SIZE && this.streams.length > 0; ) {
+      const stream = this.takeNext();
+      size += stream.takeData(frames);
+      if (!served.includes(stream)) served.push(stream);
+      this.requeue(stream);
+    }
+    return served;
+  }
+
+  private requeue(stream: YamuxStream): void {
+    stream.scheduled = stream.sendable;
+    if (stream.scheduled) this.streams.push(stream);
+  }
+
+  private takeNext(): YamuxStream {
+    const streams = this.streams;
+    let best = 0;
+    for (let index = 1; index < streams.length; index++) {
+      if ((streams[index] as YamuxStream).priority < (streams[best] as YamuxStream).priority) best = index;
+    }
+    if (best === 0 || ++this.passedOver > MAX_PASSED_OVER) best = this.passedOver = 0;
+    return (best === 0 ? streams.shift() : streams.splice(best, 1)[0]) as YamuxStream;
+  }
+}
