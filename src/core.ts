@@ -50,6 +50,7 @@ export { type ErrorCode, PeerbusError, ReplyError } from './node/errors.js';
 export type { Events, MessageEvent, NodeEvents } from './node/events.js';
 export type { Limits } from './node/limits.js';
 export { type BroadcastOptions, type BroadcastResult, type ConnectOptions, LocalNode } from './node/local-node.js';
+export type { NodeOptions } from './node/options.js';
 export type {
   ByteStream,
   Direction,

@@ -47,7 +47,7 @@ export abstract class LaneReader extends FrameParser implements StreamOwner {
 
   sent(): void {}
 
-  reset(): void {
+  wasReset(): void {
     this.link.failed(protocolError('a lane was reset'));
   }
 

@@ -92,7 +92,7 @@ export class LaneWriter implements StreamOwner {
 
   ended(): void {}
 
-  reset(): void {
+  wasReset(): void {
     this.link.failed(protocolError('a lane was reset'));
   }
 

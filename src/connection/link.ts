@@ -66,6 +66,8 @@ export interface LinkStream extends ByteStream {
   readonly finished: Promise<void>;
   /** Ends both directions. Local readers and writers get `error`. */
   reset(error: PeerbusError): void;
+  /** Ends it if one direction has finished and nobody is using the other. Returns whether it did. */
+  reclaim?(): boolean;
 }
 
 /** One peer's share of the node's memory. */

@@ -33,7 +33,7 @@ export class LabelReader implements StreamOwner {
 
   ended(): void {}
 
-  reset(): void {}
+  wasReset(): void {}
 
   sent(): void {}
 }

@@ -1,4 +1,5 @@
 import { PeerbusError } from '../node/errors.js';
+import { ignore } from '../node/promises.js';
 import { view } from '../platform/bytes.js';
 import type { Clock } from '../platform/clock.js';
 import type { LinkBudget, LinkStream } from './link.js';
@@ -62,11 +63,24 @@ export class UserStream implements LinkStream, StreamOwner {
     stream.owner = this;
   }
 
-  /** Ends both directions: with `error` for this end's own reasons, or without when the peer reset the stream. */
-  reset(error: PeerbusError = new PeerbusError('STREAM_RESET', 'The peer reset the stream.')): void {
+  reset(error: PeerbusError): void {
     this.stream.reset();
     this.failWriting(error);
     this.failReading(error);
+  }
+
+  reclaim(): boolean {
+    const unused = this.readDone ? !this.writable.locked : this.writeDone && !this.readable.locked;
+    if (!unused || !this.stream.flushed) return false;
+    if (this.readDone) this.writable.close().catch(ignore);
+    else this.abandon();
+    return true;
+  }
+
+  wasReset(): void {
+    const error = new PeerbusError('STREAM_RESET', 'The peer reset the stream.');
+    this.failWriting(error);
+    if (this.stream.unread === 0 || this.readDone) this.failReading(error);
   }
 
   /** The link has ended. What had arrived can still be read. */

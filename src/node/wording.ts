@@ -21,7 +21,9 @@ export function shortId(id: string): string {
 export function formatBytes(bytes: number): string {
   if (bytes < 1024) return `${bytes} B`;
   const [unit, size] = bytes < 2 ** 20 ? ['KiB', 2 ** 10] : bytes < 2 ** 30 ? ['MiB', 2 ** 20] : ['GiB', 2 ** 30];
-  return bytes % size === 0 ? `${bytes / size} ${unit} (${bytes} B)` : `${(bytes / size).toFixed(1)} ${unit} (${bytes} B)`;
+  return bytes % size === 0
+    ? `${bytes / size} ${unit} (${bytes} B)`
+    : `${(bytes / size).toFixed(1)} ${unit} (${bytes} B)`;
 }
 
 /** The candidate that `name` is most likely a slip for, if any is near. */

@@ -13,8 +13,8 @@ export interface StreamOwner {
   consume(chunk: Uint8Array): number;
   /** The peer will write no more, and all that it wrote has been consumed. */
   ended(): void;
-  /** The peer reset the stream. */
-  reset(): void;
+  /** The peer reset the stream. What it had ended with a FIN before that is still there to consume. */
+  wasReset(): void;
   /** Queued bytes have left. */
   sent(): void;
 }
@@ -149,10 +149,13 @@ export class YamuxStream {
 
   /** For the session: an RST. */
   receiveReset(): void {
+    const complete = this.reading === 'ending' ? this.incoming : undefined;
     this.discard();
     this.flags = 0;
-    this.context.forget(this);
-    this.owner?.reset();
+    this.incoming = complete;
+    if (complete) this.reading = 'ending';
+    else this.context.forget(this);
+    this.owner?.wasReset();
   }
 
   /** For the session: appends the frames that spend no credit, and so wait for nothing. */

@@ -1,0 +1,317 @@
+import type { Declaration } from '../connection/link.js';
+import { coded, PeerbusError } from '../node/errors.js';
+import type { Peer, WaitOptions } from '../node/peer.js';
+import { deferred } from '../node/promises.js';
+import type { Delivery, DeliveryOutcome } from '../node/seams.js';
+import { Backlog } from './backlog.js';
+import { Barriers } from './barriers.js';
+import { Dispatcher } from './dispatcher.js';
+import { sizeLimitOf, unreadable } from './encoding.js';
+import type { Exchange } from './exchange.js';
+import { Expectations } from './expectations.js';
+import { Received } from './received.js';
+import type { Route } from './router.js';
+import { type Screener, ScreeningQueue } from './screening-queue.js';
+import type { Turnstile, Waiter } from './turnstile.js';
+import type { Priority, Type, TypeName } from './types.js';
+
+const DELIVERY_LANE = 3;
+
+function laneOf(priority: Priority): number {
+  if (priority === 'normal') return 1;
+  return priority === 'high' ? 0 : 2;
+}
+
+/**
+ * The way in from one peer. A message passes admission, the hooks, any `peer.next` and its type's turnstile, and then
+ * reaches its handlers. Where none of those has it wait, all of that happens within the call that brought it, and
+ * the parts that keep waiting messages are never made.
+ */
+export class Inbox implements Waiter, Screener {
+  readonly dispatcher: Dispatcher;
+  /** How many of the link's messages have reached a handler or been dropped. */
+  started = 0;
+
+  private order = 0;
+  private ended: PeerbusError | undefined;
+  /** Whether a lane has been told to wait. */
+  private withheld = false;
+  private backlog: Backlog | undefined;
+  private barriers: Barriers | undefined;
+  private expectations: Expectations | undefined;
+  private queues: (ScreeningQueue | undefined)[] | undefined;
+  /** By lane: a message that came before admission. Its lane waits behind it. */
+  private parked: (Received | undefined)[] | undefined;
+  /** Where its messages wait aside. */
+  private aside: Map<Received, Route> | undefined;
+  private turnstiles: Set<Turnstile> | undefined;
+
+  constructor(private readonly exchange: Exchange) {
+    this.dispatcher = new Dispatcher(exchange);
+  }
+
+  get peer(): Peer {
+    return this.exchange.peer;
+  }
+
+  get signal(): AbortSignal {
+    return this.exchange.signal;
+  }
+
+  /** Whether a handler, a stream or a `peer.next` is at work. */
+  get busy(): boolean {
+    return Boolean(this.backlog?.busy || this.expectations?.busy) || this.dispatcher.responder.hasStreams;
+  }
+
+  /** Whether a lane may hand over another message. A peer that leaves its replies unread gets no more work done. */
+  accepts(priority: Priority): boolean {
+    const lane = laneOf(priority);
+    const { link, services } = this.exchange;
+    const full = this.backlog?.hasRoom(lane) === false || link.queued('reply') >= services.limits.sendBuffer;
+    if (!full && !this.barriers?.any && !this.parked?.[lane]) return true;
+    this.withheld = true;
+    return false;
+  }
+
+  /** Asks the link to try again, if a lane was told to wait. */
+  resume(): void {
+    if (!this.withheld || this.ended) return;
+    this.withheld = false;
+    this.exchange.link.resume();
+  }
+
+  sizeLimit(name: TypeName): number {
+    return sizeLimitOf(this.typeOf(name), this.exchange.services.limits);
+  }
+
+  message(priority: Priority, type: Declaration, id: number, bytes: Uint8Array): void {
+    const { counters, services, peer } = this.exchange;
+    const { events } = services.reporter;
+    counters.messagesReceived++;
+    if (events.has('message'))
+      events.emit('message', { peer, direction: 'in', name: type.name, kind: type.kind, bytes });
+
+    if (type.kind !== 'message' && this.backlog?.wasCancelled(id)) {
+      this.started++;
+    } else {
+      const message = new Received(this, type, id, bytes, laneOf(priority), ++this.order);
+      if (this.exchange.admitted) this.screen(message, false);
+      else this.screenEarly(message);
+    }
+    this.exchange.stir();
+  }
+
+  unreadable(type: Declaration, id: number, size: number): void {
+    this.started++;
+    this.exchange.counters.messagesReceived++;
+    this.dispatcher.responder.dropped(type, id, unreadable(type, size, this.sizeLimit(type.name), this.peer.id));
+    this.exchange.stir();
+  }
+
+  /** Takes a message that a plugin carried. */
+  deliver({ origin, name, codec, bytes, onValid }: Delivery): Promise<DeliveryOutcome> {
+    const { promise, resolve, reject } = deferred<DeliveryOutcome>();
+    const description = { name, kind: 'message', codec, replyCodec: '', admission: false } as const;
+    const message = new Received(this, description, 0, bytes, DELIVERY_LANE, ++this.order);
+    message.origin = origin;
+    message.early = !this.exchange.admitted;
+    message.receipt = { resolve, reject, onValid: () => this.tellValid(onValid) };
+
+    const limit = this.sizeLimit(name);
+    const refusal = message.early ? new PeerbusError('NOT_ADMITTED', 'A delivery needs an admitted peer.') : undefined;
+    if (this.ended ?? refusal) reject(this.ended ?? refusal);
+    else if (bytes.length > limit)
+      this.dispatcher.drop(message, unreadable(message, bytes.length, limit, this.peer.id));
+    else this.queueOf(DELIVERY_LANE).push(message, false);
+    return promise;
+  }
+
+  next(type: Type, options: WaitOptions | undefined): Promise<unknown> {
+    if (this.ended) throw this.ended;
+    return this.expecting().next(type, options);
+  }
+
+  cancel(id: number): void {
+    this.holding().cancel(id);
+  }
+
+  /** Both ends have admitted each other, so what came early can go on. */
+  admit(): void {
+    // Each lane stays shut until its own message has gone ahead.
+    for (const message of this.parked ?? []) {
+      if (!message || !this.parked) continue;
+      this.parked[message.lane] = undefined;
+      this.screen(message, false);
+    }
+    this.parked = undefined;
+    this.resume();
+  }
+
+  /** The link has ended. What has not reached a handler never will. */
+  end(error: PeerbusError): void {
+    this.ended = error;
+    this.dispatcher.responder.ended = true;
+    this.backlog?.end(error);
+    this.expectations?.end(error);
+    const inHooks = (this.queues ?? []).flatMap((queue) => queue?.dismiss() ?? []);
+    const inLine = [...(this.turnstiles ?? [])].flatMap((turnstile) => turnstile.dismiss(this));
+    for (const message of [...inHooks, ...inLine]) message.receipt?.reject(error);
+    this.parked = this.aside = this.turnstiles = undefined;
+  }
+
+  exclusive<T>(message: Received, work: () => T | PromiseLike<T>): Promise<T> {
+    return this.barring().exclusive(message, work);
+  }
+
+  isBarred(message: Received): boolean {
+    return this.barriers?.bars(message) ?? false;
+  }
+
+  hold(message: Received): void {
+    this.holding().hold(message);
+  }
+
+  screened(message: Received): void {
+    const refused = message.phase === 'refused';
+    const route = this.exchange.services.router.find(message.name);
+    if (refused || message.stopped) {
+      this.start(message);
+      this.finish(message, this.dispatcher.decline(message, refused ? 'refused' : 'handled'));
+    } else if (this.expectations && this.fulfil(message, this.expectations)) {
+      this.start(message);
+      this.finish(message, undefined);
+    } else if (
+      !route &&
+      message.kind === 'message' &&
+      message.description.admission &&
+      this.expecting().keep(message)
+    ) {
+      this.start(message);
+      this.finish(message, undefined);
+    } else if (route?.turnstile?.tryEnter(this, message) === false) {
+      this.setAside(message, route, route.turnstile);
+    } else {
+      this.run(message, route);
+    }
+  }
+
+  enter(message: Received): void {
+    const route = this.aside?.get(message);
+    this.aside?.delete(message);
+    this.holding().bringBack(message);
+    this.run(message, route);
+  }
+
+  /** The local definition of a name, if there is one. */
+  private typeOf(name: TypeName): Type | undefined {
+    return this.expectations?.typeOf(name) ?? this.exchange.services.router.find(name)?.type;
+  }
+
+  private screenEarly(message: Received): void {
+    const known = this.typeOf(message.name);
+    if (known?.admission ?? message.description.admission) {
+      message.early = true;
+      this.screen(message, known === undefined);
+      return;
+    }
+    this.parked ??= [];
+    this.parked[message.lane] = message;
+    this.hold(message);
+  }
+
+  private screen(message: Received, unknown: boolean): void {
+    if (this.ended) return;
+    const queued = this.queues?.[message.lane]?.isEmpty === false;
+    if (this.exchange.services.hooks.screens || queued || this.barriers?.any) {
+      this.queueOf(message.lane).push(message, unknown);
+    } else {
+      this.screened(message);
+    }
+  }
+
+  /** Gives the message to a `peer.next`, if one waits for it. */
+  private fulfil(message: Received, expectations: Expectations): boolean {
+    const wait = expectations.claim(message);
+    if (!wait) return false;
+    // Its caller must get the chance to call `next` again before the following message is dispatched.
+    this.exchange.services.clock.defer(this.barring().raise(message.order));
+    try {
+      wait.resolve(message.read(wait.subject.type));
+      message.receipt?.resolve('handled');
+    } catch (thrown) {
+      wait.reject(this.dispatcher.drop(message, thrown));
+    }
+    return true;
+  }
+
+  private setAside(message: Received, route: Route, turnstile: Turnstile): void {
+    this.aside ??= new Map();
+    this.aside.set(message, route);
+    this.turnstiles ??= new Set();
+    this.turnstiles.add(turnstile);
+    this.holding().setAside(message);
+    this.resume();
+  }
+
+  private run(message: Received, route: Route | undefined): void {
+    const turnstile = route?.turnstile;
+    this.start(message);
+    const pending = this.dispatcher.run(message, route?.handlers ?? []);
+    // A stream may last for hours. `limits.maxStreams` bounds those, so its handler takes no place on the lane.
+    this.finish(message, message.kind === 'stream' ? undefined : pending);
+    if (!turnstile) return;
+    if (pending) pending.then(() => turnstile.leave());
+    else turnstile.leave();
+  }
+
+  private start(message: Received): void {
+    if (message.lane !== DELIVERY_LANE) this.started++;
+    if (message.cost > 0) this.exchange.stir();
+  }
+
+  /** Frees the message's place on its lane, now or once `pending` resolves. */
+  private finish(message: Received, pending: Promise<unknown> | undefined): void {
+    if (pending) {
+      this.hold(message);
+      if (this.ended) message.cancel(this.ended);
+      pending.then(() => this.finish(message, undefined));
+    } else if (message.cost > 0) {
+      this.holding().release(message);
+      this.exchange.stir();
+      this.resume();
+    }
+  }
+
+  private tellValid(onValid: Delivery['onValid']): void {
+    try {
+      onValid?.();
+    } catch (thrown) {
+      this.exchange.services.reporter.error(coded(thrown, 'PLUGIN_FAILED', "A delivery's onValid failed"));
+    }
+  }
+
+  private queueOf(lane: number): ScreeningQueue {
+    this.queues ??= [];
+    this.queues[lane] ??= new ScreeningQueue(this.exchange.services.hooks, this);
+    return this.queues[lane];
+  }
+
+  private holding(): Backlog {
+    this.backlog ??= new Backlog(this.exchange);
+    return this.backlog;
+  }
+
+  private expecting(): Expectations {
+    this.expectations ??= new Expectations(this.exchange);
+    return this.expectations;
+  }
+
+  private barring(): Barriers {
+    this.barriers ??= new Barriers(() => {
+      for (const turnstile of this.turnstiles ?? []) turnstile.advance();
+      for (const queue of this.queues ?? []) queue?.advance();
+      this.resume();
+    });
+    return this.barriers;
+  }
+}

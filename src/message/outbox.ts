@@ -1,0 +1,78 @@
+import type { Payload } from '../connection/link.js';
+import { PeerbusError } from '../node/errors.js';
+import { quoted, shortId } from '../node/wording.js';
+import type { Exchange } from './exchange.js';
+import { Room } from './room.js';
+import type { Priority, Type } from './types.js';
+
+/** Counts a message that was queued, and tells the `message` event. */
+export function recordSent({ counters, services, peer }: Exchange, type: Type, bytes: Uint8Array): void {
+  counters.messagesSent++;
+  const { events } = services.reporter;
+  if (events.has('message'))
+    events.emit('message', { peer, direction: 'out', name: type.name, kind: type.kind, bytes });
+}
+
+/** The way out to one peer, for messages, requests and the openings of streams. */
+export class Outbox {
+  /** How many it has queued. */
+  count = 0;
+  /** Set once it takes no more. */
+  closed: PeerbusError | undefined;
+
+  private high: Room | undefined;
+  private normal: Room | undefined;
+  private low: Room | undefined;
+
+  constructor(private readonly exchange: Exchange) {}
+
+  /** Queues a message, or throws. Returns what the sender should wait for, if the lane has no room for more. */
+  enqueue(type: Type, id: number, payload: Payload): Promise<void> | undefined {
+    const { exchange } = this;
+    if (this.closed) throw this.closed;
+    if (!exchange.admitted || !type.relay) this.checkAllowed(type);
+    const room = this.room(type.priority);
+    room.check(payload.bytes.length);
+    exchange.link.send(type, id, payload);
+    this.count++;
+    const wait = room.queued(payload.bytes.length);
+    exchange.stir();
+    recordSent(exchange, type, payload.bytes);
+    return wait;
+  }
+
+  room(priority: Priority): Room {
+    if (priority === 'normal') {
+      this.normal ??= new Room(this.exchange, priority);
+      return this.normal;
+    }
+    this[priority] ??= new Room(this.exchange, priority);
+    return this[priority];
+  }
+
+  /** The link has sent something. */
+  sent(): void {
+    this.high?.sent();
+    this.normal?.sent();
+    this.low?.sent();
+  }
+
+  /** The link has ended. Waiting sends succeed if it sent all that they queued, and else fail with `error`. */
+  end(error: PeerbusError, allSent: boolean): void {
+    this.closed = error;
+    for (const room of [this.high, this.normal, this.low]) room?.settle(allSent ? undefined : error);
+  }
+
+  private checkAllowed(type: Type): void {
+    const { admitted, link, peer } = this.exchange;
+    if (!admitted && !type.admission) {
+      const problem = `${quoted(type.name)} cannot go to ${shortId(peer.id)} until both ends have admitted each other`;
+      const advice = 'Send it from peerConnect, or give the type { admission: true }';
+      throw new PeerbusError('NOT_ADMITTED', `${problem}. ${advice}.`, { peer: peer.id });
+    }
+    if (!type.relay && link.features.relayed) {
+      const problem = `${quoted(type.name)} has { relay: false }, and the link to ${shortId(peer.id)} is relayed`;
+      throw new PeerbusError('UNSUPPORTED', `${problem}.`, { peer: peer.id });
+    }
+  }
+}

@@ -1,0 +1,33 @@
+import { type Address, parseAddress, parseId } from '../identity/address.js';
+import { PeerbusError } from './errors.js';
+import { shortId } from './wording.js';
+
+/** One node: by id, by addresses, or by both. */
+export interface DialTarget {
+  readonly id: string | undefined;
+  readonly addresses: readonly Address[];
+}
+
+/** Reads what `connect` was given. An id on any address holds for all. */
+export function parseTarget(target: string | readonly string[]): DialTarget {
+  const items: unknown[] = [target].flat();
+  if (items.length === 0 || items.some((item) => typeof item !== 'string')) {
+    const problem = items.length === 0 ? "an empty list (a node has addresses only if given 'listen')" : 'no string';
+    throw new PeerbusError('BAD_ADDRESS', `connect() takes an address, a list of them, or an id, but got ${problem}.`);
+  }
+  const ids = new Set<string>();
+  const addresses: Address[] = [];
+  for (const text of items as string[]) {
+    const bare = parseId(text);
+    const address = bare === undefined ? parseAddress(text) : undefined;
+    const id = bare ?? address?.id;
+    if (id !== undefined) ids.add(id);
+    if (address) addresses.push(address);
+  }
+  if (ids.size > 1) {
+    const problem = `The addresses belong to ${ids.size} nodes (${[...ids].map(shortId).join(', ')})`;
+    throw new PeerbusError('BAD_ADDRESS', `${problem}. Call connect() once for each.`);
+  }
+  const [id] = ids;
+  return { id, addresses: addresses.map((address) => ({ ...address, id })) };
+}

@@ -1,0 +1,151 @@
+import type { Link } from '../connection/link.js';
+import { formatAddress, parseAddress } from '../identity/address.js';
+import { checkOptions, rules } from './check-options.js';
+import { claimedAddresses } from './claimed-addresses.js';
+import { dialRace, type RaceContext, summarize } from './dial-race.js';
+import { type DialTarget, parseTarget } from './dial-target.js';
+import type { DisconnectReason } from './disconnect-reason.js';
+import { abortError, coded, PeerbusError } from './errors.js';
+import type { ConnectOptions } from './local-node.js';
+import type { Peer } from './peer.js';
+import { ignore } from './promises.js';
+import type { Roster } from './roster.js';
+import type { Resolver } from './seams.js';
+import type { Session } from './session.js';
+import { shortId } from './wording.js';
+
+/** How often a dial starts again because the link that it lost to has ended as well. */
+const MAX_ROUNDS = 4;
+
+/** A dial that several calls of `connect` may share. It is given up when the last of them is. */
+interface Attempt {
+  readonly controller: AbortController;
+  callers: number;
+  hold: boolean;
+}
+
+/** Turns `connect` into an admitted peer. */
+export class Dialer {
+  readonly resolvers: Resolver[] = [];
+  private readonly attempts = new Map<string, { attempt: Attempt; result: Promise<Session> }>();
+
+  constructor(
+    private readonly node: RaceContext & { readonly id: string },
+    private readonly roster: Roster,
+    closing: AbortSignal,
+  ) {
+    closing.addEventListener('abort', () => {
+      for (const { attempt } of this.attempts.values()) attempt.controller.abort(closing.reason);
+    });
+  }
+
+  async connect(given: string | readonly string[], options: ConnectOptions): Promise<Peer> {
+    checkOptions('connect()', options, { signal: rules.signal, transient: rules.boolean });
+    const { signal, transient = false } = options;
+    if (signal?.aborted) throw abortError(signal, 'The dial');
+    const target = parseTarget(given);
+    if (target.id === this.node.id) {
+      throw new PeerbusError('BAD_ADDRESS', "That is this node's own id. A node cannot connect to itself.");
+    }
+
+    const known = target.id === undefined ? undefined : this.roster.find(target.id);
+    const session = known?.state === 'open' ? known : await this.join(target, !transient, signal);
+    if (transient) session.holds.touch();
+    else session.holds.pin();
+    return session.peer;
+  }
+
+  private async join(target: DialTarget, hold: boolean, signal: AbortSignal | undefined): Promise<Session> {
+    const key = `${target.id} ${target.addresses.map(formatAddress).join(' ')}`;
+    let shared = this.attempts.get(key);
+    if (!shared) {
+      const attempt = { controller: new AbortController(), callers: 0, hold };
+      shared = { attempt, result: this.reach(target, attempt) };
+      this.attempts.set(key, shared);
+    }
+    const { attempt, result } = shared;
+    attempt.hold ||= hold;
+    attempt.callers++;
+    try {
+      return await until(result, signal);
+    } finally {
+      if (--attempt.callers === 0) {
+        this.attempts.delete(key);
+        if (signal?.aborted) attempt.controller.abort(signal.reason);
+      }
+    }
+  }
+
+  private async reach(target: DialTarget, attempt: Attempt): Promise<Session> {
+    const { signal } = attempt.controller;
+    let id = target.id;
+    for (let round = 1; ; round++) {
+      // A link that is closing must be gone first, and one that is being admitted may do.
+      const other = id === undefined ? undefined : this.roster.findLive(id);
+      if (other) await until<unknown>(other.state === 'closing' ? other.closed : other.settled, signal);
+      if (other?.state === 'open') return other;
+
+      const link = await this.dial(target, signal);
+      const session = this.roster.adopt(link, attempt.hold);
+      await this.admission(session, signal);
+      if (session.admitted) return session;
+      id = session.id;
+      const reason = session.reason as DisconnectReason;
+      if (round === MAX_ROUNDS || !['DUPLICATE', 'REPLACED'].includes(reason.code)) throw refusal(id, reason);
+    }
+  }
+
+  private async admission(session: Session, signal: AbortSignal): Promise<void> {
+    try {
+      await until(session.settled, signal);
+    } catch (error) {
+      const { code, message } = error as PeerbusError;
+      session.disconnect({ code, message });
+      throw error;
+    }
+  }
+
+  private async dial({ id, addresses }: DialTarget, signal: AbortSignal): Promise<Link> {
+    if (id === undefined || addresses.length > 0) return dialRace(this.node, addresses, signal);
+
+    const tried = new Set<string>();
+    const errors: PeerbusError[] = [];
+    for (const resolver of this.resolvers) {
+      try {
+        const found = await until(Promise.resolve(resolver.resolve(id, signal)), signal);
+        const fresh = claimedAddresses(found, id).filter((address) => !tried.has(address));
+        for (const address of fresh) tried.add(address);
+        if (fresh.length > 0) return await dialRace(this.node, fresh.map(parseAddress), signal);
+      } catch (thrown) {
+        if (signal.aborted) throw thrown;
+        errors.push(coded(thrown, 'DIAL_FAILED', `Looking up ${shortId(id)} failed`));
+      }
+    }
+    if (errors.length > 0) throw summarize(errors);
+    const advice = 'Connect by address, or add a plugin that resolves ids';
+    throw new PeerbusError('DIAL_FAILED', `No address is known for ${shortId(id)}. ${advice}.`, { peer: id });
+  }
+}
+
+/** Settles as `promise` does, or rejects when `signal` aborts. */
+function until<T>(promise: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  if (!signal) return promise;
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(abortError(signal, 'The dial'));
+    signal.addEventListener('abort', abort);
+    if (signal.aborted) abort();
+    promise.then(resolve, reject).then(() => signal.removeEventListener('abort', abort), ignore);
+  });
+}
+
+/** The error for a link that ended before it was admitted. Its `cause` is the reason. */
+function refusal(id: string, reason: DisconnectReason): PeerbusError {
+  const codes: Record<string, string> = {
+    TIMEOUT: 'TIMEOUT',
+    CONNECTION_LOST: 'DIAL_FAILED',
+    PROTOCOL_ERROR: 'DIAL_FAILED',
+  };
+  const code = Object.hasOwn(codes, reason.code) ? (codes[reason.code] as string) : 'REFUSED';
+  const who = reason.remote ? `${shortId(id)} did not admit this node` : `${shortId(id)} was not admitted`;
+  return new PeerbusError(code, `${who} (${reason})`, { peer: id, cause: reason });
+}

@@ -1,0 +1,28 @@
+import type { Container } from 'inversify';
+import { cryptography } from '#platform';
+import { Clock } from '../platform/clock.js';
+import type { Cryptography } from '../platform/cryptography.js';
+import { MemoryStore } from '../platform/memory-store.js';
+import { Random } from '../platform/random.js';
+import { Store } from '../platform/store.js';
+import { systemClock } from '../platform/system-clock.js';
+import { systemRandom } from '../platform/system-random.js';
+
+/** All that a node takes from the world, its transports aside. The simulator supplies its own. */
+export interface Environment {
+  readonly clock: Clock;
+  readonly random: Random;
+  readonly store: Store;
+  readonly cryptography: Cryptography;
+}
+
+/** The real one, with any service that the application's container binds in its place. */
+export function realEnvironment(container: Container | undefined): Environment {
+  const bound = <T>(Token: abstract new () => T): T | undefined => container?.get(Token, { optional: true });
+  return {
+    clock: bound(Clock) ?? systemClock,
+    random: bound(Random) ?? systemRandom,
+    store: bound(Store) ?? new MemoryStore(),
+    cryptography,
+  };
+}

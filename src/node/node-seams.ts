@@ -1,0 +1,63 @@
+import type { Handshake } from '../connection/handshake.js';
+import type { LinkTransport } from '../connection/link.js';
+import type { Transport } from '../connection/transport.js';
+import type { Upgrader } from '../connection/upgrader.js';
+import { encodeValue } from '../message/encoding.js';
+import type { Type } from '../message/types.js';
+import { PeerbusError } from './errors.js';
+import type { Limits } from './limits.js';
+import { rejected } from './promises.js';
+import { RemotePeer } from './remote-peer.js';
+import { type Delivery, type DeliveryOutcome, type Resolver, Seams } from './seams.js';
+import type { Session } from './session.js';
+import type { Transports } from './transports.js';
+
+/** The parts of a node that its seams lead to. */
+export interface SeamParts {
+  readonly limits: Limits;
+  readonly transports: Transports;
+  readonly upgrader: Upgrader;
+  readonly resolvers: Resolver[];
+  advertise(addresses: readonly string[]): void;
+  self(): Session;
+}
+
+/** The `Seams` that a node's plugins are given. */
+export class NodeSeams extends Seams {
+  readonly #parts: SeamParts;
+
+  constructor(parts: SeamParts) {
+    super();
+    this.#parts = parts;
+  }
+
+  addTransport(transport: Transport): void {
+    this.addLinkTransport(this.#parts.upgrader.over(transport));
+  }
+
+  addHandshake(handshake: Handshake): void {
+    this.#parts.upgrader.addHandshake(handshake);
+  }
+
+  addLinkTransport(transport: LinkTransport): void {
+    this.#parts.transports.add(transport);
+  }
+
+  addResolver(resolver: Resolver): void {
+    this.#parts.resolvers.push(resolver);
+  }
+
+  advertise(addresses: readonly string[]): void {
+    this.#parts.advertise(addresses);
+  }
+
+  encode<T>(type: Type<T>, value: T): Uint8Array {
+    return new Uint8Array(encodeValue(type, value, this.#parts.limits));
+  }
+
+  deliver(delivery: Delivery): Promise<DeliveryOutcome> {
+    const session = delivery.peer ? RemotePeer.sessionOf(delivery.peer) : this.#parts.self();
+    if (session) return session.inbox.deliver(delivery);
+    return rejected(new PeerbusError('BAD_OPTION', "The 'peer' of a delivery must be one of this node's peers."));
+  }
+}

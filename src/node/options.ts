@@ -1,0 +1,50 @@
+import type { Container } from 'inversify';
+import { MAX_LABEL_LENGTH } from '../connection/hello.js';
+import type { LoggerOption } from '../platform/loggers.js';
+import type { PluginEntry } from '../plugin/configure.js';
+import { checkOptions, type OptionRule, rules } from './check-options.js';
+import type { Limits } from './limits.js';
+
+/** Options of `createNode`. Nothing has to be set. */
+export interface NodeOptions {
+  /** An address or a list; port 0 picks one. Default: none, so the node only dials. */
+  readonly listen?: string | readonly string[] | undefined;
+  /** Addresses to tell others. Default: the listening ones. A wildcard stands for the real interfaces. */
+  readonly advertise?: string | readonly string[] | undefined;
+  /** A name that both ends of a link must share. Default `'default'`. */
+  readonly network?: string | undefined;
+  /** A name and version that peers read as `peer.client`. Default `peerbus/VERSION`. */
+  readonly client?: string | undefined;
+  /** A 32-byte Ed25519 secret, as bytes or hex. Default: a new one. */
+  readonly key?: Uint8Array | string | undefined;
+  /** Classes, or `configure(Class, options)`, which also sets a default plugin's options. */
+  readonly plugins?: readonly PluginEntry[] | undefined;
+  readonly limits?: { readonly [Name in keyof Limits]?: Limits[Name] | undefined } | undefined;
+  /** A pino logger, anything of that shape, or `false`. Default: pino at `warn`, or at `PEERBUS_LOG`, to stderr. */
+  readonly logger?: LoggerOption | undefined;
+  /** The application's inversify container, used as parent. A `Clock`, `Random` or `Store` bound there is used. */
+  readonly container?: Container | undefined;
+}
+
+const LABEL: OptionRule = {
+  expected: `a string of 1 to ${MAX_LABEL_LENGTH} characters`,
+  test: (value) => typeof value === 'string' && value !== '' && value.length <= MAX_LABEL_LENGTH,
+};
+
+/** Throws `BAD_OPTION` for an unknown option, or one of the wrong kind. */
+export function checkNodeOptions(options: NodeOptions): void {
+  checkOptions('createNode()', options, {
+    listen: rules.strings,
+    advertise: rules.strings,
+    network: LABEL,
+    client: LABEL,
+    key: { expected: 'bytes or hex', test: (value) => typeof value === 'string' || value instanceof Uint8Array },
+    plugins: rules.list,
+    limits: rules.object,
+    logger: { expected: 'a logger or false', test: (value) => value === false || rules.object.test(value) },
+    container: {
+      expected: 'an inversify Container',
+      test: (value) => typeof (value as Container | null)?.isBound === 'function',
+    },
+  });
+}

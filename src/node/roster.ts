@@ -1,0 +1,157 @@
+import type { Link } from '../connection/link.js';
+import type { Services } from '../message/exchange.js';
+import type { DisconnectReason } from './disconnect-reason.js';
+import type { Peer } from './peer.js';
+import { RemotePeer } from './remote-peer.js';
+import { Session, type SessionKeeper } from './session.js';
+
+const REPLACED = { code: 'REPLACED', message: 'A newer link to the same node took its place.' };
+const DUPLICATE = { code: 'DUPLICATE', message: 'The two nodes have another link.' };
+
+/** Keeps a node's sessions, one for each pair, and tells the plugins as peers come and go. */
+export class Roster implements SessionKeeper {
+  /** The admitted ones, as the application sees them. */
+  readonly peers = new Map<string, Peer>();
+  /** Every session whose link is not yet gone. */
+  readonly sessions = new Set<Session>();
+  /** By id: the session that the pair has picked, until it ends. */
+  private readonly picked = new Map<string, Session>();
+  /** Those that count against `limits.maxPeers`. */
+  private readonly seated = new Set<Session>();
+  private notices: (() => void)[] | undefined;
+
+  /** @param onOpen Called for each admitted peer, before the plugins hear of it. */
+  constructor(
+    readonly services: Services,
+    private readonly localPlugins: ReadonlyMap<string, readonly number[]>,
+    private readonly onOpen: (peer: Peer) => void,
+  ) {}
+
+  /** The session that the pair has picked, in any state but closed. */
+  find(id: string): Session | undefined {
+    return this.picked.get(id);
+  }
+
+  /** Any session with this node that may yet open, or has. */
+  findLive(id: string): Session | undefined {
+    return this.picked.get(id) ?? [...this.sessions].find((session) => session.id === id && !session.reason);
+  }
+
+  /** Takes over a new link. With `hold`, the peer learns that it is held before it is admitted. */
+  adopt(link: Link, hold: boolean): Session {
+    const session = new Session(link, this);
+    this.sessions.add(session);
+    session.start();
+    if (hold) session.holds.pin();
+    if (!link.signal) this.chooseAlone(session);
+    else if (link.localId < session.id) this.choose(session);
+    return session;
+  }
+
+  facade(session: Session): Peer {
+    return new RemotePeer(session, this.localPlugins);
+  }
+
+  /** The node with the lower id has picked this link, so any other is finished as far as it is concerned. */
+  async selected(session: Session): Promise<void> {
+    if (session.link.localId < session.id) return;
+    const old = this.picked.get(session.id);
+    // Its last words may still be on their way, over the other connection.
+    if (old?.state === 'closing' && sameInstance(old, session)) await old.closed;
+    if (session.state !== 'choosing') return;
+    this.picked.get(session.id)?.abort(REPLACED);
+    this.pick(session);
+  }
+
+  seat(session: Session): boolean {
+    if (this.seated.size >= this.services.limits.maxPeers) return false;
+    this.seated.add(session);
+    return true;
+  }
+
+  opened({ id, peer }: Session): void {
+    this.peers.set(id, peer);
+    this.onOpen(peer);
+    this.notify(() => {
+      this.services.hooks.peerConnect(peer);
+      this.services.reporter.events.emit('peerConnect', peer);
+    });
+  }
+
+  leaving(session: Session): void {
+    this.seated.delete(session);
+  }
+
+  ended(session: Session, reason: DisconnectReason): void {
+    const { id, peer } = session;
+    const { hooks, reporter } = this.services;
+    reporter.logger.debug({ peer: id, code: reason.code }, `A link ended: ${reason}`);
+    if (this.picked.get(id) !== session) return;
+    this.picked.delete(id);
+    if (!this.peers.delete(id)) return;
+    this.notify(() => {
+      hooks.peerDisconnect(peer, reason);
+      reporter.events.emit('peerDisconnect', peer, reason);
+    });
+  }
+
+  released(session: Session): void {
+    this.sessions.delete(session);
+  }
+
+  /** This node has the lower id, so it decides. It keeps the link that it has, if that still works. */
+  private async choose(session: Session): Promise<void> {
+    for (let old = this.picked.get(session.id); old && !session.reason; old = this.picked.get(session.id)) {
+      if (!sameInstance(old, session)) old.abort(REPLACED);
+      else if (old.state === 'closing') await old.closed;
+      else if (!(await this.answers(old))) old.abort(REPLACED);
+      else if (old.state === 'admitting' || old.state === 'open') session.abort(DUPLICATE);
+    }
+    if (session.reason) return;
+    session.link.signal?.({ kind: 'select' });
+    this.pick(session);
+  }
+
+  /** With no signals to agree by, both ends apply one rule: the older link stays, or in a tie the lower id's. */
+  private chooseAlone(session: Session): void {
+    const old = this.picked.get(session.id);
+    const { direction, localId } = session.link;
+    const tied = old?.state === 'admitting' && old.link.direction !== direction;
+    const wins = tied && (direction === 'outbound') === localId < session.id;
+    if (old && (wins || old.state === 'closing' || !sameInstance(old, session))) old.abort(REPLACED);
+    if (this.picked.has(session.id)) session.abort(DUPLICATE);
+    else if (!session.reason) this.pick(session);
+  }
+
+  /** A peer that dials again may have lost its link without this end noticing, so the link is put to the test. */
+  private async answers({ peer, link, reason }: Session): Promise<boolean> {
+    if (!link.ping) return !reason;
+    const received = link.bytesReceived;
+    try {
+      await peer.ping({ timeout: this.services.limits.admitTimeout / 4 });
+      return true;
+    } catch {
+      return link.bytesReceived > received;
+    }
+  }
+
+  private pick(session: Session): void {
+    this.picked.set(session.id, session);
+    session.admit();
+  }
+
+  /** Notices go out one at a time, so that a hook which ends a link cannot put `peerDisconnect` before `peerConnect`. */
+  private notify(notice: () => void): void {
+    if (this.notices) {
+      this.notices.push(notice);
+      return;
+    }
+    this.notices = [notice];
+    for (const next of this.notices) next();
+    this.notices = undefined;
+  }
+}
+
+function sameInstance(a: Session, b: Session): boolean {
+  return a.link.remote.instance === b.link.remote.instance;
+}

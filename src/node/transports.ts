@@ -1,0 +1,57 @@
+import type { Arrival, LinkTransport } from '../connection/link.js';
+import type { Listener } from '../connection/transport.js';
+import { type Address, formatAddress, parseAddress } from '../identity/address.js';
+import { isWildcard } from '../identity/ip.js';
+import { coded, PeerbusError } from './errors.js';
+
+/** A node's transports by scheme, and the listeners that it has opened on them. */
+export class Transports {
+  private readonly byScheme = new Map<string, LinkTransport>();
+  private readonly listeners: Listener[] = [];
+
+  add(transport: LinkTransport): void {
+    for (const scheme of transport.schemes) this.byScheme.set(scheme.toLowerCase(), transport);
+  }
+
+  /** The transport of an address, or else `BAD_ADDRESS`. */
+  of(address: Address): LinkTransport {
+    const transport = this.byScheme.get(address.scheme);
+    if (transport) return transport;
+    const known = [...this.byScheme.keys()].map((scheme) => `${scheme}://`).join(', ') || 'none';
+    const problem = `No transport serves ${address.scheme}:// addresses (this node has: ${known})`;
+    throw new PeerbusError('BAD_ADDRESS', `${problem}. Check the spelling, or add that transport to 'plugins'.`);
+  }
+
+  async listen(address: Address, accept: (arrival: Arrival) => void): Promise<void> {
+    const transport = this.of(address);
+    const what = `Cannot listen on ${formatAddress(address)}`;
+    if (!transport.listen) throw new PeerbusError('LISTEN_FAILED', `${what}: its transport can only dial.`);
+    try {
+      this.listeners.push(await transport.listen(address, accept));
+    } catch (thrown) {
+      throw coded(thrown, 'LISTEN_FAILED', what);
+    }
+  }
+
+  /**
+   * The addresses to tell others, each with an id: those in `advertise`, or else the listening ones. In `advertise`, a
+   * wildcard host or the port 0 stands for what the listeners of that scheme have.
+   */
+  addresses(id: string, advertise: readonly Address[] | undefined): string[] {
+    const bound = this.listeners.flatMap((listener) => listener.addresses.map(parseAddress));
+    const expanded = (advertise ?? bound).flatMap((address) => {
+      const anyHost = isWildcard(address.host);
+      if (!anyHost && address.port !== 0) return [address];
+      return bound
+        .filter(({ scheme }) => scheme === address.scheme)
+        .map(({ host, port }) => ({ ...address, host: anyHost ? host : address.host, port: address.port || port }));
+    });
+    return [...new Set(expanded.map((address) => formatAddress({ ...address, id: address.id ?? id })))];
+  }
+
+  /** Closes every listener, and resolves to the failures. */
+  async close(): Promise<unknown[]> {
+    const results = await Promise.allSettled(this.listeners.splice(0).map(async (listener) => listener.close()));
+    return results.flatMap((result) => (result.status === 'rejected' ? [result.reason] : []));
+  }
+}
