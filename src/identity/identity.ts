@@ -1,0 +1,77 @@
+import { sha512 } from '@noble/hashes/sha2.js';
+import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js';
+import { PeerbusError } from '../node/errors.js';
+import { shortId } from '../node/wording.js';
+import { concat } from '../platform/bytes.js';
+import type { AgreementKey, Cryptography, SigningKey } from '../platform/cryptography.js';
+import { toMontgomery } from '../platform/curve25519.js';
+import { KEY_SIZE } from './key.js';
+
+const utf8 = new TextEncoder();
+const SIGNATURE_PREFIX = utf8.encode('peerbus/1');
+
+/** SHA-256 of a network's name. */
+export function networkHash(cryptography: Cryptography, network: string): Uint8Array {
+  return cryptography.sha256(utf8.encode(network));
+}
+
+/** What is really signed, so that a signature made for one purpose or network is worthless for any other. */
+export function signedBytes(network: Uint8Array, domain: string, bytes: Uint8Array): Uint8Array {
+  const name = utf8.encode(domain);
+  if (name.length === 0 || name.length > 255) {
+    throw new PeerbusError('BAD_OPTION', "A domain must be 1 to 255 bytes long, such as 'scores/result/1'.");
+  }
+  return concat([SIGNATURE_PREFIX, Uint8Array.of(name.length), name, network, bytes]);
+}
+
+/** What a node's key can do, without the key: `inject(Identity)`. Give each purpose a `domain` of its own. */
+export class Identity {
+  /** The public key in lower-case hex. */
+  readonly id: string;
+  readonly publicKey: Uint8Array;
+  readonly network: string;
+
+  readonly #cryptography: Cryptography;
+  readonly #networkHash: Uint8Array;
+  readonly #secret: Uint8Array;
+  readonly #signing: SigningKey;
+  #agreement: AgreementKey | undefined;
+
+  constructor(cryptography: Cryptography, secret: Uint8Array, network: string) {
+    this.#cryptography = cryptography;
+    this.#networkHash = networkHash(cryptography, network);
+    this.#secret = secret;
+    this.#signing = cryptography.signingKey(secret);
+    this.publicKey = this.#signing.publicKey;
+    this.id = bytesToHex(this.publicKey);
+    this.network = network;
+  }
+
+  /** A 64-byte signature over `bytes`, the domain and the network. */
+  sign(domain: string, bytes: Uint8Array): Uint8Array {
+    return this.#signing.sign(signedBytes(this.#networkHash, domain, bytes));
+  }
+
+  /** Whether the node `id` signed `bytes` under this domain, on this network. A malformed id gives `false`. */
+  verify(id: string, domain: string, bytes: Uint8Array, signature: Uint8Array): boolean {
+    const key = keyOf(id);
+    return (
+      key !== undefined && this.#cryptography.verify(key, signedBytes(this.#networkHash, domain, bytes), signature)
+    );
+  }
+
+  /** A 32-byte secret that only this node and the node `id` can derive. It never changes, and has no forward secrecy. */
+  agree(id: string, domain = 'default'): Uint8Array {
+    const key = keyOf(id);
+    const theirs = key && toMontgomery(key);
+    if (!theirs) throw new PeerbusError('BAD_OPTION', `'${shortId(id)}' is not the id of a node.`);
+    // The X25519 secret is the scalar that Ed25519 derives from the same seed.
+    this.#agreement ??= this.#cryptography.agreementKey(sha512(this.#secret).subarray(0, KEY_SIZE));
+    const both = hexToBytes([this.id, id].sort().join(''));
+    return this.#cryptography.hmac(this.#agreement.agree(theirs), signedBytes(this.#networkHash, domain, both));
+  }
+}
+
+function keyOf(id: string): Uint8Array | undefined {
+  return /^[0-9a-f]{64}$/.test(id) ? hexToBytes(id) : undefined;
+}

@@ -1,0 +1,74 @@
+/** The platform in browsers. `node.ts` says what each name is for. */
+
+import { deflateSync, Inflate } from 'fflate';
+
+export { cryptography } from './noble-cryptography.js';
+
+/** The most that `getRandomValues` fills at once. */
+const MAX_RANDOM = 65_536;
+/** DEFLATE expands by about 1,000 at most, so a slice of this size overshoots a limit by about 1 MiB at most. */
+const INFLATE_SLICE = 1024;
+
+export function allocate(size: number): Uint8Array {
+  return new Uint8Array(size);
+}
+
+export function randomBytes(length: number): Uint8Array {
+  const bytes = new Uint8Array(length);
+  for (let at = 0; at < length; at += MAX_RANDOM) crypto.getRandomValues(bytes.subarray(at, at + MAX_RANDOM));
+  return bytes;
+}
+
+export function deflate(bytes: Uint8Array): Uint8Array {
+  return deflateSync(bytes, { level: 1 });
+}
+
+export function inflate(bytes: Uint8Array, maxSize: number): Uint8Array {
+  const pieces: Uint8Array[] = [];
+  let size = 0;
+  const inflater = new Inflate((piece) => {
+    size += piece.length;
+    if (size > maxSize) throw new RangeError(`the data inflates past ${maxSize} B`);
+    pieces.push(piece);
+  });
+  for (let at = 0; at < bytes.length; at += INFLATE_SLICE) {
+    inflater.push(bytes.subarray(at, at + INFLATE_SLICE), at + INFLATE_SLICE >= bytes.length);
+  }
+  const joined = new Uint8Array(size);
+  for (const piece of pieces.reverse()) {
+    size -= piece.length;
+    joined.set(piece, size);
+  }
+  return joined;
+}
+
+const tasks: (() => void)[] = [];
+let channel: MessageChannel | undefined;
+
+/** A message to oneself is the one task that browsers neither delay nor throttle. */
+export function nextTurn(callback: () => void): void {
+  channel ??= new MessageChannel();
+  const { port1, port2 } = channel;
+  port1.onmessage ??= () => {
+    const task = tasks.shift();
+    // A port with a listener would keep a server-side runtime alive.
+    if (tasks.length === 0) port1.onmessage = null;
+    task?.();
+  };
+  tasks.push(callback);
+  port2.postMessage(null);
+}
+
+/** Browsers have nothing between microtasks and the next task. */
+export const endOfTick = nextTurn;
+
+export function sharedAbortController(): AbortController {
+  return new AbortController();
+}
+
+export function environmentVariable(_name: string): string | undefined {
+  return undefined;
+}
+
+/** Without one, pino writes to the console. */
+export const logDestination = undefined;

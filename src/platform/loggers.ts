@@ -1,0 +1,90 @@
+import pino from 'pino';
+import { environmentVariable, logDestination } from '#platform';
+import { PeerbusError } from '../node/errors.js';
+import { quoted } from '../node/wording.js';
+import { Logger, type LogMethod } from './logger.js';
+
+const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
+
+type Level = 'debug' | 'info' | 'warn' | 'error';
+
+/** Anything of pino's shape. `console` will do. */
+type Sink = { [Name in Level]?: (fields: object, message?: string) => void } & {
+  child?(bindings: Record<string, unknown>): Sink;
+};
+
+/** What the `logger` option takes. `false` logs nothing. */
+export type LoggerOption = Sink | false;
+
+/** A node's own logger, and its plugins'. */
+export interface Loggers {
+  readonly root: Logger;
+  forPlugin(label: string): Logger;
+}
+
+/** Makes its sink on first use, and lets no failure of that sink reach the node. */
+class GuardedLogger extends Logger {
+  readonly debug = this.method('debug');
+  readonly info = this.method('info');
+  readonly warn = this.method('warn');
+  readonly error = this.method('error');
+  private made: Sink | undefined;
+
+  constructor(private readonly make: () => Sink) {
+    super();
+  }
+
+  child(bindings: Record<string, unknown>): Logger {
+    return new GuardedLogger(() => this.sink.child?.(bindings) ?? this.sink);
+  }
+
+  private get sink(): Sink {
+    this.made ??= this.make();
+    return this.made;
+  }
+
+  private method(level: Level): LogMethod {
+    return (first: object | string, message?: string) => {
+      try {
+        if (typeof first === 'string') this.sink[level]?.({}, first);
+        else this.sink[level]?.(first, message);
+      } catch {
+        // There is nowhere left to report it.
+      }
+    };
+  }
+}
+
+let sharedPino: pino.Logger | undefined;
+
+/** The loggers for the `logger` option. The default reads `PEERBUS_LOG`, such as `info,keepalive=debug`. */
+export function createLoggers(option: LoggerOption | undefined, nodeId: string): Loggers {
+  const node = nodeId.slice(0, 8);
+  if (option !== undefined) {
+    const root = new GuardedLogger(() => option || {}).child({ node });
+    return { root, forPlugin: (plugin) => root.child({ plugin }) };
+  }
+  const levels = parseLevels(environmentVariable('PEERBUS_LOG') ?? '');
+  const logger = (plugin?: string): Logger =>
+    new GuardedLogger(() => {
+      sharedPino ??= pino({ name: 'peerbus' }, logDestination);
+      const level = levels.get(plugin?.toLowerCase() ?? '') ?? levels.get('') ?? 'warn';
+      return sharedPino.child({ node, plugin }, { level });
+    });
+  return { root: logger(), forPlugin: logger };
+}
+
+/** By plugin, with the general level under the empty name. */
+function parseLevels(setting: string): Map<string, string> {
+  const levels = new Map<string, string>();
+  for (const item of setting.toLowerCase().split(',')) {
+    if (item.trim() === '') continue;
+    const [level = '', plugin = ''] = item.split('=').reverse();
+    if (!LEVELS.includes(level.trim())) {
+      const advice = `Use one of ${LEVELS.join(', ')}, as in PEERBUS_LOG=info,keepalive=debug`;
+      throw new PeerbusError('BAD_OPTION', `PEERBUS_LOG has the unknown level ${quoted(level)}. ${advice}.`);
+    }
+    levels.set(plugin.trim(), level.trim());
+  }
+  return levels;
+}
