@@ -21,11 +21,12 @@ export type { Listener, Transport } from './connection/transport.js';
 export { type Address, formatAddress, parseAddress } from './identity/address.js';
 export { Identity } from './identity/identity.js';
 export type { Codec } from './message/codec.js';
-export { binary } from './message/codecs/binary.js';
+export { type BinaryLayout, binary } from './message/codecs/binary.js';
 export { bytes } from './message/codecs/bytes.js';
 export { json } from './message/codecs/json.js';
 export { msgpack } from './message/codecs/msgpack.js';
-export { protobuf } from './message/codecs/protobuf.js';
+export { type ProtobufType, protobuf } from './message/codecs/protobuf.js';
+export type { StructureOptions } from './message/codecs/structured.js';
 export { text } from './message/codecs/text.js';
 export type { Context, Handler, HandlerOptions } from './message/context.js';
 export {

@@ -153,7 +153,7 @@ export class Upgrader {
     const channel = await handshake.secure(pipe, {
       role,
       prologue: encodePreamble(handshake.id),
-      prove: (binding) => makeProof(identity, handshake.id, binding),
+      prove: (binding) => makeProof(cryptography, identity, handshake.id, binding),
       check: (binding, proof) => {
         const claim = checkProof(cryptography, identity, handshake.id, binding, proof);
         this.checkId(claim.id, expected, pipe);

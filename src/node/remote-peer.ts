@@ -1,6 +1,6 @@
 import { EncodedPayload, encodeValue } from '../message/encoding.js';
 import { checkKind, type MessageType, type RequestType, type StreamType } from '../message/types.js';
-import { announcedName } from '../plugin/decorators.js';
+import { pluginRecord } from '../plugin/decorators.js';
 import { type Cause, causeFrom, type DisconnectReason, peerClosed } from './disconnect-reason.js';
 import { coded, PeerbusError } from './errors.js';
 import type { ByteStream, Direction, LinkFeatures, Peer, PeerStats, PluginName, WaitOptions } from './peer.js';
@@ -130,7 +130,7 @@ export class RemotePeer implements Peer {
   }
 
   version(plugin: PluginName): number | undefined {
-    const name = typeof plugin === 'string' ? plugin : announcedName(plugin);
+    const name = typeof plugin === 'string' ? plugin : pluginRecord(plugin)?.name;
     if (name === undefined) {
       const problem = 'Only a plugin with a name is announced to peers';
       throw new PeerbusError('BAD_OPTION', `${problem}. Give the class @plugin({ name }), or pass the name.`);

@@ -5,7 +5,7 @@ import { LoopbackLink } from '../connection/loopback-link.js';
 import { Upgrader } from '../connection/upgrader.js';
 import { type Address, parseAddress } from '../identity/address.js';
 import { Identity } from '../identity/identity.js';
-import { parseKey } from '../identity/key.js';
+import { KEY_SIZE, parseKey } from '../identity/key.js';
 import type { Handler, HandlerOptions } from '../message/context.js';
 import type { Services } from '../message/exchange.js';
 import { type Registration, Router } from '../message/router.js';
@@ -19,7 +19,8 @@ import { ScopedClock } from '../platform/scoped-clock.js';
 import { ScopedStore } from '../platform/scoped-store.js';
 import { Store } from '../platform/store.js';
 import { HookRunner } from '../plugin/hook-runner.js';
-import { PluginHost, type Token } from '../plugin/plugin-host.js';
+import type { Token } from '../plugin/inject.js';
+import { PluginHost } from '../plugin/plugin-host.js';
 import { AddressBook } from './address-book.js';
 import { Broadcaster } from './broadcaster.js';
 import { rules } from './check-options.js';
@@ -43,7 +44,6 @@ import { Session } from './session.js';
 import { Transports } from './transports.js';
 import { VERSION } from './version.js';
 
-const KEY_SIZE = 32;
 const INSTANCE_SIZE = 16;
 const NODE_CLOSED = { code: 'NODE_CLOSED', message: 'The node has closed.' };
 
@@ -120,7 +120,7 @@ class RunningNode extends LocalNode {
       self: () => this.#selfSession(),
     });
     this.#plugins = new PluginHost({
-      defaults: [...defaults],
+      defaults,
       plugins: options.plugins ?? [],
       container: options.container,
       services: new Map<Token, object>([

@@ -4,8 +4,8 @@ import { protocolError } from '../protocol-error.js';
 import { DATA, encodeHeader, FIN, INITIAL_WINDOW, RST, WINDOW_UPDATE } from './frame.js';
 import { ReceiveWindow, type WindowContext } from './receive-window.js';
 
-/** The most that one stream sends before another gets a turn. */
-const MAX_FRAME = 64 * 1024;
+/** The most that one stream sends before another gets a turn. With its header, it fills one Noise record. */
+const MAX_FRAME = 65_507;
 
 /** Whoever reads and writes a stream. */
 export interface StreamOwner {
@@ -160,13 +160,14 @@ export class YamuxStream {
 
   /** For the session: appends the frames that spend no credit, and so wait for nothing. */
   takeSignals(frames: Uint8Array[]): void {
-    const flags = this.flags;
+    let flags = this.flags;
     this.flags = 0;
-    if (this.preface && !(flags & RST)) {
-      frames.push(encodeHeader(DATA, flags, this.id, this.preface.length), this.preface);
+    // It goes even before a reset, so that the peer knows which stream was reset.
+    if (this.preface) {
+      frames.push(encodeHeader(DATA, flags & ~RST, this.id, this.preface.length), this.preface);
       this.sendCredit -= this.preface.length;
       this.preface = undefined;
-      return;
+      flags &= RST;
     }
     const credit = this.grantDue && this.reading === 'open' ? this.window.grant(this.unread, this.context) : 0;
     this.grantDue = false;

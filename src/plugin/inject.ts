@@ -1,0 +1,38 @@
+import { PeerbusError } from '../node/errors.js';
+
+/** A class, abstract or not; or a string or symbol that the application's container binds. */
+export type Token<T = unknown> = (abstract new (...args: never[]) => T) | string | symbol;
+
+type Injector = (token: Token, optional: boolean) => unknown;
+
+/** Set only while a node builds a class, which is synchronous. */
+let current: Injector | undefined;
+
+/** Runs `build` with `inject` answered by `injector`. */
+export function withInjector<T>(injector: Injector, build: () => T): T {
+  const outer = current;
+  current = injector;
+  try {
+    return build();
+  } finally {
+    current = outer;
+  }
+}
+
+/** This node's instance of a plugin or service, installed if need be. For field initialisers and constructors. */
+export function inject<T>(token: Token<T>, options?: { readonly optional?: false }): T;
+/** As above, but installs nothing: it finds only what is listed, installed already, or bound in the container. */
+export function inject<T>(token: Token<T>, options: { readonly optional: boolean }): T | undefined;
+export function inject(token: Token, options?: { readonly optional?: boolean }): unknown {
+  if (current) return current(token, options?.optional ?? false);
+  throw new PeerbusError(
+    'BAD_PLUGIN',
+    `inject(${nameOf(token)}) works only in a field initialiser or a constructor, of a class that the node builds. ` +
+      "List the class in 'plugins', and use node.get() elsewhere.",
+  );
+}
+
+/** A token as errors show it. */
+export function nameOf(token: unknown): string {
+  return typeof token === 'function' ? token.name || 'an unnamed class' : String(token);
+}
