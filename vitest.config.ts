@@ -5,13 +5,12 @@ const here = (path: string): string => fileURLToPath(new URL(path, import.meta.u
 
 // Tests import the package by its public names, which lead to the source here.
 export default defineConfig({
-  oxc: { decorator: { legacy: true } },
+  oxc: { target: 'node20', decorator: { legacy: true } },
   resolve: {
     alias: [
       { find: '#platform', replacement: here('src/platform/node.ts') },
       { find: /^peerbus$/, replacement: here('src/index.ts') },
       { find: 'peerbus/core', replacement: here('src/core.ts') },
-      { find: 'peerbus/sim', replacement: here('src/sim/index.ts') },
       { find: /^peerbus\/(.+)$/, replacement: here('plugins/$1/index.ts') },
     ],
   },
@@ -19,5 +18,6 @@ export default defineConfig({
     include: ['test/**/*.test.ts'],
     testTimeout: 60_000,
     hookTimeout: 60_000,
+    maxWorkers: 2,
   },
 });

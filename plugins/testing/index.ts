@@ -1,0 +1,1 @@
+export { type ComplianceCheck, type ComplianceOptions, complianceSuite } from './compliance.js';
