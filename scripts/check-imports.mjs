@@ -4,7 +4,7 @@ import { posix } from 'node:path';
 
 process.chdir(process.argv[2] ?? '.');
 
-const IMPORT = /(?:\bfrom|\bimport|\brequire)\s*\(?\s*['"]([^'"]+)['"]/g;
+const IMPORT = /(?<![.\w])(?:from|import|require)\s*\(?\s*['"]([^'"]+)['"]/g;
 const AMBIENT = /(?<![.\w])(?:setTimeout|setInterval|setImmediate|Date\.now|Math\.random|performance\.now)\(/;
 const JOINS_PLUGINS = /^src\/(index[.\w]*\.ts$|sim\/|cli\/)/;
 const TOUCHES_THE_WORLD = /^src\/(platform|sim|cli)\//;

@@ -75,6 +75,8 @@ class TlsPipe extends StreamPipe {
   ) {
     super(socket, inner.remote, inner.relayed);
     socket.on('end', () => socket.end());
+    // A server's socket that no `tls.Server` owns reports a bad record here alone.
+    socket.on('_tlsError', (error) => this.destroy(error));
   }
 
   override destroy(error?: NodeJS.ErrnoException): void {
