@@ -1,13 +1,12 @@
 import { existsSync, readFileSync } from 'node:fs';
+import type { TestContext } from 'vitest';
 
-const DIRECTORY = new URL('../../../shared/vectors/', import.meta.url);
-
-/** The reason to skip a test with, when `readVectors` finds nothing. */
-export const VECTORS_MISSING: string = 'the public test vectors are not in ../shared/vectors, beside the checkout';
-
-/** The parsed contents of a file of public vectors, such as `noise-xx.json`, or `undefined` if it is absent. */
-// biome-ignore lint/suspicious/noExplicitAny: each file has a shape of its own, which the test that reads it asserts on
-export function readVectors(name: string): any | undefined {
-  const file = new URL(name.endsWith('.json') ? name : `${name}.json`, DIRECTORY);
-  return existsSync(file) ? JSON.parse(readFileSync(file, 'utf8')) : undefined;
+/** Reads public test data in place, or skips the test where it is absent. */
+export function readVectors(name: string, context: TestContext) {
+  const file = new URL(`../../../shared/vectors/${name}`, import.meta.url);
+  if (!existsSync(file)) context.skip(`../shared/vectors/${name} is not beside this checkout`);
+  return JSON.parse(readFileSync(file, 'utf8'));
 }
+
+export const fromHex = (hex: string) => new Uint8Array(Buffer.from(hex, 'hex'));
+export const toHex = (...pieces: Uint8Array[]) => Buffer.concat(pieces).toString('hex');

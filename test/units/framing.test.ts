@@ -1,0 +1,54 @@
+import fc from 'fast-check';
+import { ByteQueue } from 'peerbus';
+import { expect, test } from 'vitest';
+import { FrameParser } from '../../src/connection/frame-parser.js';
+import { toHex } from '../support/vectors.js';
+
+const SEEDED = { seed: 1, numRuns: 200 };
+
+test('a byte queue gives back what went in, however it went in and comes out', () => {
+  const step = fc.tuple(fc.constantFrom('push', 'copy', 'keep', 'take'), fc.oneof(fc.nat(40), fc.nat(20_000)));
+  const property = fc.property(fc.array(step, { maxLength: 200, size: 'max' }), (steps) => {
+    const queue = new ByteQueue();
+    const given: Uint8Array[] = [];
+    const taken: Uint8Array[] = [];
+    for (const [how, size] of steps) {
+      if (how === 'take') {
+        taken.push(queue.take(Math.min(size, queue.length)));
+      } else {
+        given.push(Buffer.alloc(size, `${given.length},`));
+        queue[how](given[given.length - 1]);
+      }
+    }
+    return Buffer.concat([...taken, queue.take(queue.length)]).equals(Buffer.concat(given)) && queue.length === 0;
+  });
+  fc.assert(property, SEEDED);
+});
+
+test('frames survive any cuts, pauses and skipped bodies', () => {
+  const frame = fc.tuple(fc.nat(5000), fc.nat(2 ** 32 - 1), fc.uint8Array({ maxLength: 300, size: 'max' }));
+  const property = fc.property(
+    fc.array(frame),
+    fc.array(fc.integer({ min: 1, max: 400 }), { minLength: 1 }),
+    (frames, cuts) => {
+      const wire = new ByteQueue();
+      for (const [tag, id, body] of frames) {
+        for (const number of [tag, id, body.length]) wire.varint(number);
+        wire.copy(body);
+      }
+      const seen: unknown[] = [];
+      let asked = 0;
+      const parser = new (class extends FrameParser {
+        accepts = () => ++asked % 3 !== 0;
+        wants = (tag: number) => tag % 4 !== 0;
+        frame = (tag: number, id: number, body: Uint8Array) => seen.push([tag, id, toHex(body)]);
+      })();
+      for (let turn = 0; wire.length > 0; turn++) {
+        const taken = parser.consume(wire.peek().subarray(0, cuts[turn % cuts.length]));
+        if (taken > 0) wire.shift(taken);
+      }
+      expect(seen).toEqual(frames.filter(([tag]) => tag % 4 !== 0).map(([tag, id, body]) => [tag, id, toHex(body)]));
+    },
+  );
+  fc.assert(property, SEEDED);
+});
