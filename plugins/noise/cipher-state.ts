@@ -1,10 +1,10 @@
-import { type Aead, type Cryptography, concat } from '../../src/core.js';
+import type { Aead, Cryptography } from '../../src/core.js';
 
 /**
- * Each direction takes a new key after this many records. At 64 KiB each that is 2^32 AES blocks, well within the
- * 2^34.5 up to which AES-GCM keeps its margin.
+ * Each direction takes a new key after this many records. A record is under 64 KiB, so this bounds the bytes too: to
+ * 4 GiB, which is 2^28 AES blocks, where AES-GCM keeps its margin up to 2^34.5.
  */
-const RECORDS_PER_KEY = 2 ** 20;
+const RECORDS_PER_KEY = 2 ** 16;
 
 /** One direction's key and nonce: Noise's CipherState. */
 export class CipherState {
@@ -39,7 +39,9 @@ export class CipherState {
   /** Noise's REKEY: the new key is 32 zeros, encrypted under the highest nonce. */
   private rekey(): void {
     const sealed = this.aead.seal(new Uint8Array(12).fill(0xff, 4), [new Uint8Array(32)]);
-    this.aead = this.cryptography.aead(concat(sealed).subarray(0, 32));
+    // `concat` would leave the key in a buffer that messages share.
+    const key = Uint8Array.from(sealed.flatMap((piece) => [...piece]));
+    this.aead = this.cryptography.aead(key.subarray(0, 32));
   }
 }
 

@@ -35,7 +35,8 @@ export class Noise {
     // A listener makes no key for a connection that has sent nothing.
     const first = dialer ? undefined : await readMessage(pipe);
     const { key, proof } = this.ownKey(context);
-    const handshake = new XxHandshake(this.cryptography, dialer, { e: this.newKey(), s: key }, context.prologue);
+    const ephemeral = this.cryptography.agreementKey(this.random.bytes(KEY_SIZE), true);
+    const handshake = new XxHandshake(this.cryptography, dialer, { e: ephemeral, s: key }, context.prologue);
 
     if (first) {
       handshake.read(first);
@@ -51,14 +52,10 @@ export class Noise {
 
   private ownKey(context: HandshakeContext): { key: AgreementKey; proof: Uint8Array } {
     if (!this.own) {
-      const key = this.newKey();
+      const key = this.cryptography.agreementKey(this.random.bytes(KEY_SIZE));
       this.own = { key, proof: context.prove(key.publicKey) };
     }
     return this.own;
-  }
-
-  private newKey(): AgreementKey {
-    return this.cryptography.agreementKey(this.random.bytes(KEY_SIZE));
   }
 }
 
@@ -69,22 +66,16 @@ function writeMessage(pipe: Pipe, message: Uint8Array): void {
 async function readMessage(pipe: Pipe): Promise<Uint8Array> {
   const [high = 0, low = 0] = await pipe.read(2);
   const length = high * 256 + low;
-  if (length > MAX_HANDSHAKE_MESSAGE)
-    throw new PeerbusError('HANDSHAKE_FAILED', `A Noise message announces ${length} B.`);
+  if (length > MAX_HANDSHAKE_MESSAGE) {
+    const limit = `over the limit of ${MAX_HANDSHAKE_MESSAGE} B`;
+    throw new PeerbusError('HANDSHAKE_FAILED', `A Noise handshake message announces ${length} B, ${limit}.`);
+  }
   return pipe.read(length);
 }
 
 function channelOf(pipe: Pipe, { sending, receiving, exporter }: Split, cryptography: Cryptography): SecureChannel {
   return {
     pipe: new RecordPipe(pipe, sending, receiving),
-    // HKDF-Expand, with the label as its info.
-    exportKey(label, length) {
-      const info = new TextEncoder().encode(label);
-      const blocks: Uint8Array[] = [];
-      while (blocks.length * KEY_SIZE < length) {
-        blocks.push(cryptography.hmac(exporter, ...blocks.slice(-1), info, Uint8Array.of(blocks.length + 1)));
-      }
-      return concat(blocks).slice(0, length);
-    },
+    exportKey: (label, length) => cryptography.expand(exporter, label, length),
   };
 }

@@ -20,7 +20,9 @@ export class RecordPipe extends Pipe implements PipeReader {
   /** The length of the record being read, once its prefix is whole. */
   private length = -1;
   private prefix = -1;
-  private failed = false;
+  private destroyed = false;
+  /** Kept here, since the pipe beneath may already have ended in order, and would then report no error. */
+  private failure: Error | undefined;
 
   constructor(
     private readonly inner: Pipe,
@@ -57,12 +59,16 @@ export class RecordPipe extends Pipe implements PipeReader {
   }
 
   destroy(error?: Error): void {
+    this.destroyed = true;
+    this.failure ??= error;
     this.inner.destroy(error);
+    // An ended pipe that is paused would otherwise hold its close back behind data that nobody will read.
+    this.inner.resume();
   }
 
   data(chunk: Uint8Array): void {
     let offset = 0;
-    while (offset < chunk.length && !this.failed) {
+    while (offset < chunk.length && !this.destroyed) {
       if (this.length < 0) {
         this.readPrefix(chunk[offset++] as number);
         continue;
@@ -87,13 +93,15 @@ export class RecordPipe extends Pipe implements PipeReader {
   }
 
   close(error?: Error): void {
-    const cut = this.length >= 0 || this.prefix >= 0;
+    const cut = !this.destroyed && (this.length >= 0 || this.prefix >= 0);
     this.partial.clear();
-    this.closed(error ?? (cut ? new Error('The connection closed in the middle of a record.') : undefined));
+    this.failure ??= error;
+    if (cut) this.failure ??= new PeerbusError('PEER_CLOSED', 'The connection closed in the middle of a record.');
+    this.closed(this.failure);
   }
 
   protected throttle(paused: boolean): void {
-    if (paused) this.inner.pause();
+    if (paused && !this.destroyed) this.inner.pause();
     else this.inner.resume();
   }
 
@@ -118,7 +126,6 @@ export class RecordPipe extends Pipe implements PipeReader {
   }
 
   private fail(): void {
-    this.failed = true;
     this.destroy(new PeerbusError('PROTOCOL_ERROR', 'A record failed authentication: it was altered on its way.'));
   }
 }

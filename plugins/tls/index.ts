@@ -1,3 +1,4 @@
+import { constants } from 'node:crypto';
 import { connect, createSecureContext, type SecureContext, TLSSocket } from 'node:tls';
 import {
   Cryptography,
@@ -41,27 +42,32 @@ export class Tls {
     });
 
     // Someone in the middle would hold two channels with different keying material, so no proof would carry over.
-    const binding = (end: string): Uint8Array => exported(socket, `EXPORTER-peerbus-${end}`, prologue, KEY_SIZE);
+    const ours = exported(socket, role, prologue);
+    const theirs = exported(socket, dialer ? 'listener' : 'dialer', prologue);
+    const exporter = exported(socket, 'key', prologue);
     const sendProof = (): void => {
-      const proof = prove(binding(role));
+      const proof = prove(ours);
       secured.write([concat([Uint8Array.of(proof.length), proof])]);
     };
     if (!dialer) sendProof();
-    const theirs = binding(dialer ? 'listener' : 'dialer');
     const [length = 0] = await secured.read(1);
     check(theirs, await secured.read(length));
     if (dialer) sendProof();
-    return {
-      pipe: secured,
-      exportKey: (label, size) => exported(socket, 'EXPORTER-peerbus-key', Buffer.from(label), size),
-    };
+    return { pipe: secured, exportKey: (label, size) => this.cryptography.expand(exporter, label, size) };
   }
 
   private secureContext(): SecureContext {
     if (!this.context) {
       const secret = this.random.bytes(KEY_SIZE);
       const credentials = selfSigned(secret, this.cryptography.signingKey(secret));
-      this.context = createSecureContext({ ...credentials, minVersion: 'TLSv1.3', ca: [] });
+      this.context = createSecureContext({
+        ...credentials,
+        minVersion: 'TLSv1.3',
+        maxVersion: 'TLSv1.3',
+        ca: [],
+        // A ticket then only names a session in the server's cache, and Node keeps none: nothing can be resumed.
+        secureOptions: constants.SSL_OP_NO_TICKET,
+      });
     }
     return this.context;
   }
@@ -86,6 +92,6 @@ class TlsPipe extends StreamPipe {
   }
 }
 
-function exported(socket: TLSSocket, label: string, context: Uint8Array, length: number): Uint8Array {
-  return new Uint8Array(socket.exportKeyingMaterial(length, label, Buffer.from(context)));
+function exported(socket: TLSSocket, purpose: 'dialer' | 'listener' | 'key', prologue: Uint8Array): Uint8Array {
+  return new Uint8Array(socket.exportKeyingMaterial(KEY_SIZE, `EXPORTER-peerbus-${purpose}`, Buffer.from(prologue)));
 }

@@ -18,8 +18,12 @@ export function networkHash(cryptography: Cryptography, network: string): Uint8A
 /** What is really signed, so that a signature made for one purpose or network is worthless for any other. */
 export function signedBytes(network: Uint8Array, domain: string, bytes: Uint8Array): Uint8Array {
   const name = utf8.encode(domain);
-  if (name.length === 0 || name.length > 255) {
+  if (typeof domain !== 'string' || name.length === 0 || name.length > 255) {
     throw new PeerbusError('BAD_OPTION', "A domain must be 1 to 255 bytes long, such as 'scores/result/1'.");
+  }
+  // A string would be copied as zeros, and so all strings of one length would share a signature.
+  if (!ArrayBuffer.isView(bytes) || bytes.length !== bytes.byteLength) {
+    throw new PeerbusError('BAD_OPTION', 'Only a Uint8Array can be signed. Encode the value first.');
   }
   return concat([SIGNATURE_PREFIX, Uint8Array.of(name.length), name, network, bytes]);
 }
@@ -40,7 +44,7 @@ export class Identity {
   constructor(cryptography: Cryptography, secret: Uint8Array, network: string) {
     this.#cryptography = cryptography;
     this.#networkHash = networkHash(cryptography, network);
-    this.#secret = secret;
+    this.#secret = new Uint8Array(secret);
     this.#signing = cryptography.signingKey(secret);
     this.publicKey = this.#signing.publicKey;
     this.id = bytesToHex(this.publicKey);
@@ -52,19 +56,22 @@ export class Identity {
     return this.#signing.sign(signedBytes(this.#networkHash, domain, bytes));
   }
 
-  /** Whether the node `id` signed `bytes` under this domain, on this network. A malformed id gives `false`. */
+  /** Whether the node `id` signed `bytes` under this domain, on this network. Anything malformed gives `false`. */
   verify(id: string, domain: string, bytes: Uint8Array, signature: Uint8Array): boolean {
-    const key = keyOf(id);
-    return (
-      key !== undefined && this.#cryptography.verify(key, signedBytes(this.#networkHash, domain, bytes), signature)
-    );
+    try {
+      const key = keyOf(id);
+      const signed = signedBytes(this.#networkHash, domain, bytes);
+      return key !== undefined && this.#cryptography.verify(key, signed, signature);
+    } catch {
+      return false;
+    }
   }
 
   /** A 32-byte secret that only this node and the node `id` can derive. It never changes, and has no forward secrecy. */
   agree(id: string, domain = 'default'): Uint8Array {
     const key = keyOf(id);
     const theirs = key && toMontgomery(key);
-    if (!theirs) throw new PeerbusError('BAD_OPTION', `'${shortId(id)}' is not the id of a node.`);
+    if (!theirs) throw new PeerbusError('BAD_OPTION', `'${shortId(String(id))}' is not the id of a node.`);
     // The X25519 secret is the scalar that Ed25519 derives from the same seed.
     this.#agreement ??= this.#cryptography.agreementKey(sha512(this.#secret).subarray(0, KEY_SIZE));
     const both = hexToBytes([this.id, id].sort().join(''));
@@ -73,5 +80,5 @@ export class Identity {
 }
 
 function keyOf(id: string): Uint8Array | undefined {
-  return /^[0-9a-f]{64}$/.test(id) ? hexToBytes(id) : undefined;
+  return typeof id === 'string' && /^[0-9a-f]{64}$/.test(id) ? hexToBytes(id) : undefined;
 }

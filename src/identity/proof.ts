@@ -29,13 +29,21 @@ export function checkProof(
   binding: Uint8Array,
   proof: Uint8Array,
 ): { id: string; sameNetwork: boolean } {
-  const { key, network, signature } = Proof.decode(proof);
+  const { key, network, signature } = decode(proof);
   const ours = networkHash(cryptography, identity.network);
   const signed = network.length === ours.length && signedBytes(network, domainOf(handshakeId), binding);
   if (!signed || key.length === 0 || signature.length === 0 || !cryptography.verify(key, signed, signature)) {
     throw new PeerbusError('HANDSHAKE_FAILED', 'The far end could not prove its key.');
   }
   return { id: bytesToHex(key), sameNetwork: equalBytes(network, ours) };
+}
+
+function decode(proof: Uint8Array): ReturnType<typeof Proof.decode> {
+  try {
+    return Proof.decode(proof);
+  } catch (cause) {
+    throw new PeerbusError('HANDSHAKE_FAILED', 'The far end sent a malformed proof of its key.', { cause });
+  }
 }
 
 function domainOf(handshakeId: string): string {

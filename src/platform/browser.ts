@@ -8,6 +8,8 @@ export { cryptography } from './noble-cryptography.js';
 const MAX_RANDOM = 65_536;
 /** DEFLATE expands by about 1,000 at most, so a slice of this size overshoots a limit by about 1 MiB at most. */
 const INFLATE_SLICE = 1024;
+/** Twice the largest stored block. fflate copies all unused input at each slice, so a long tail would cost its square. */
+const MAX_IDLE_INPUT = 128 * 1024;
 
 export function allocate(size: number): Uint8Array {
   return new Uint8Array(size);
@@ -24,11 +26,15 @@ export function deflate(bytes: Uint8Array): Uint8Array {
 }
 
 export function inflate(bytes: Uint8Array, maxSize: number): Uint8Array {
+  if (bytes.length === 0) throw new RangeError('there is no data to inflate');
   const pieces: Uint8Array[] = [];
   let size = 0;
+  let idleInput = 0;
   const inflater = new Inflate((piece) => {
     size += piece.length;
     if (size > maxSize) throw new RangeError(`the data inflates past ${maxSize} B`);
+    idleInput = piece.length > 0 ? 0 : idleInput + INFLATE_SLICE;
+    if (idleInput > MAX_IDLE_INPUT) throw new RangeError(`${MAX_IDLE_INPUT} B of the data inflate to nothing`);
     pieces.push(piece);
   });
   for (let at = 0; at < bytes.length; at += INFLATE_SLICE) {

@@ -1,3 +1,9 @@
+import { PeerbusError } from '../node/errors.js';
+
+const HASH_SIZE = 32;
+/** HKDF numbers its blocks in one byte. */
+const MAX_EXPANDED = 255 * HASH_SIZE;
+
 /** An Ed25519 secret, imported once. */
 export interface SigningKey {
   readonly publicKey: Uint8Array;
@@ -36,9 +42,28 @@ export abstract class Cryptography {
   /** Checks an Ed25519 signature. Malformed input, small-order points and non-canonical encodings give `false`. */
   abstract verify(publicKey: Uint8Array, message: Uint8Array, signature: Uint8Array): boolean;
 
-  /** Imports a 32-byte X25519 secret. */
-  abstract agreementKey(secret: Uint8Array): AgreementKey;
+  /**
+   * Imports a 32-byte X25519 secret.
+   * @param ephemeral Set for a key that serves one connection. It allows a quicker import, which may leave a copy of
+   * the secret in memory that Node shares between small buffers.
+   */
+  abstract agreementKey(secret: Uint8Array, ephemeral?: boolean): AgreementKey;
 
   /** Imports a 32-byte AES key. */
   abstract aead(key: Uint8Array): Aead;
+
+  /** HKDF-Expand with SHA-256: from 1 to 8,160 bytes, out of a secret that is already uniform. */
+  expand(secret: Uint8Array, label: string, length: number): Uint8Array {
+    if (typeof label !== 'string' || !Number.isInteger(length) || length < 1 || length > MAX_EXPANDED) {
+      throw new PeerbusError('BAD_OPTION', `A key needs a string as its label, and a length of 1 to ${MAX_EXPANDED}.`);
+    }
+    const info = new TextEncoder().encode(label);
+    const key = new Uint8Array(length);
+    let block: Uint8Array = new Uint8Array(0);
+    for (let offset = 0; offset < length; offset += HASH_SIZE) {
+      block = this.hmac(secret, block, info, Uint8Array.of(offset / HASH_SIZE + 1));
+      key.set(block.subarray(0, length - offset), offset);
+    }
+    return key;
+  }
 }

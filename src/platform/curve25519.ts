@@ -1,8 +1,10 @@
 /** The checks that both crypto back ends share. Left alone, each library and version judges odd points differently. */
 
-const P = 2n ** 255n - 19n;
+/** The prime of the curve's field. */
+export const P = 2n ** 255n - 19n;
 /** The order of Ed25519's base point. */
 export const ORDER = 2n ** 252n + 27742317777372353535851937790883648493n;
+const D = 0x52036cee2b6ffe738cc740797779e89800700a4d4141d8ab75eb4dca135978a3n;
 const Y_OF_ORDER_8 = 0x7a03ac9277fdc74ec6cc392cfa53202a0f67100d760b3cba4fd84d3d706a17c7n;
 const SMALL_ORDER_Y = new Set([0n, 1n, P - 1n, Y_OF_ORDER_8, P - Y_OF_ORDER_8]);
 
@@ -27,18 +29,29 @@ export function checkMontgomery(publicKey: Uint8Array): void {
   if (publicKey.length !== 32 || toNumber(publicKey) >= P) throw new Error('the X25519 key is not canonical');
 }
 
-/** The X25519 form of an Ed25519 public key, or `undefined` for one that `isWellFormed` would refuse. */
+/** The inverse of `value` in the field, by Fermat's little theorem. */
+export function invert(value: bigint): bigint {
+  return power(value, P - 2n);
+}
+
+/** The X25519 form of an Ed25519 public key, or `undefined` for one under which no signature could hold. */
 export function toMontgomery(publicKey: Uint8Array): Uint8Array | undefined {
   const y = edwardsY(publicKey);
   if (y === undefined) return undefined;
-  // u = (1 + y) / (1 - y), dividing by Fermat's little theorem.
-  let u = 1n + y;
-  let base = P + 1n - y;
-  for (let exponent = P - 2n; exponent > 0n; exponent >>= 1n) {
-    if (exponent & 1n) u = (u * base) % P;
-    base = (base * base) % P;
-  }
+  // The point exists if x² = (y² - 1) / (d·y² + 1) has a root, and a quotient has one just when the product does.
+  if (power((y * y - 1n) * (D * y * y + 1n), (P - 1n) / 2n) !== 1n) return undefined;
+  const u = ((1n + y) * invert(P + 1n - y)) % P;
   return Uint8Array.from({ length: 32 }, (_, index) => Number((u >> BigInt(8 * index)) & 0xffn));
+}
+
+function power(value: bigint, exponent: bigint): bigint {
+  let result = 1n;
+  let square = value % P;
+  for (let rest = exponent; rest > 0n; rest >>= 1n) {
+    if (rest & 1n) result = (result * square) % P;
+    square = (square * square) % P;
+  }
+  return result;
 }
 
 function edwardsY(point: Uint8Array): bigint | undefined {

@@ -1,13 +1,27 @@
 import { gcm } from '@noble/ciphers/aes.js';
-import { x25519 } from '@noble/curves/ed25519.js';
+import { montgomery } from '@noble/curves/abstract/montgomery.js';
 import { getPublicKey, hashes, Point, sign } from '@noble/ed25519';
 import { hmac } from '@noble/hashes/hmac.js';
 import { sha256, sha512 } from '@noble/hashes/sha2.js';
 import { concatBytes } from '@noble/hashes/utils.js';
 import { type Aead, type AgreementKey, Cryptography, type SigningKey } from './cryptography.js';
-import { checkMontgomery, isWellFormed, ORDER, toNumber } from './curve25519.js';
+import { checkMontgomery, invert, isWellFormed, ORDER, P, toNumber } from './curve25519.js';
 
 hashes.sha512 ??= sha512;
+
+/** noble's ladder alone. Its ready-made `x25519` would bring a second Ed25519 into the bundle. */
+const x25519 = montgomery({
+  P,
+  type: 'x25519',
+  powPminus2: invert,
+  adjustScalarBytes: (scalar) => {
+    // RFC 7748's clamping.
+    const clamped = new Uint8Array(scalar);
+    clamped[0] = (scalar[0] ?? 0) & 0xf8;
+    clamped[31] = ((scalar[31] ?? 0) & 0x7f) | 0x40;
+    return clamped;
+  },
+});
 
 class NobleCryptography extends Cryptography {
   sha256(...parts: Uint8Array[]): Uint8Array {

@@ -14,6 +14,7 @@ import {
 import { type Aead, type AgreementKey, Cryptography, type SigningKey } from './cryptography.js';
 import { checkMontgomery, isWellFormed } from './curve25519.js';
 
+const SECRET_SIZE = 32;
 const TAG_SIZE = 16;
 
 type Curve = 'Ed25519' | 'X25519';
@@ -47,8 +48,8 @@ class NodeCryptography extends Cryptography {
     }
   }
 
-  agreementKey(secret: Uint8Array): AgreementKey {
-    const privateKey = importSecret('X25519', secret);
+  agreementKey(secret: Uint8Array, ephemeral = false): AgreementKey {
+    const privateKey = ephemeral ? importEphemeral(secret) : importSecret('X25519', secret);
     return {
       publicKey: publicKeyOf(privateKey),
       agree: (publicKey) => {
@@ -98,19 +99,26 @@ class AesGcm implements Aead {
   }
 }
 
-/** JWK import is many times quicker than DER, but only works without the public half where Node ignores that half. */
+/** The secret stays out of `Buffer`'s pool, where the `buffer` of any small message would show it. */
+function importSecret(crv: Curve, secret: Uint8Array): KeyObject {
+  if (secret.length !== SECRET_SIZE) throw new RangeError(`an ${crv} secret must be ${SECRET_SIZE} bytes`);
+  const key = Buffer.alloc(PKCS8_PREFIX[crv].length / 2 + SECRET_SIZE);
+  key.set(secret, key.write(PKCS8_PREFIX[crv], 'hex'));
+  return createPrivateKey({ format: 'der', type: 'pkcs8', key });
+}
+
+/** On Node 20, JWK import is ten times quicker than DER. Node 24 wants the public half too, but its DER is as quick. */
 let jwkTakesBareSecrets = true;
 
-function importSecret(crv: Curve, secret: Uint8Array): KeyObject {
-  if (jwkTakesBareSecrets) {
+function importEphemeral(secret: Uint8Array): KeyObject {
+  if (jwkTakesBareSecrets && secret.length === SECRET_SIZE) {
     try {
-      return createPrivateKey({ format: 'jwk', key: { kty: 'OKP', crv, d: base64url(secret), x: '' } });
+      return createPrivateKey({ format: 'jwk', key: { kty: 'OKP', crv: 'X25519', d: base64url(secret), x: '' } });
     } catch {
-      jwkTakesBareSecrets = secret.length !== 32;
+      jwkTakesBareSecrets = false;
     }
   }
-  const key = Buffer.concat([Buffer.from(PKCS8_PREFIX[crv], 'hex'), secret]);
-  return createPrivateKey({ format: 'der', type: 'pkcs8', key });
+  return importSecret('X25519', secret);
 }
 
 function importPublic(crv: Curve, publicKey: Uint8Array): KeyObject {
@@ -118,7 +126,7 @@ function importPublic(crv: Curve, publicKey: Uint8Array): KeyObject {
 }
 
 function publicKeyOf(key: KeyObject): Uint8Array {
-  return new Uint8Array(Buffer.from(key.export({ format: 'jwk' }).x ?? '', 'base64url'));
+  return new Uint8Array(Buffer.from(createPublicKey(key).export({ format: 'jwk' }).x ?? '', 'base64url'));
 }
 
 function base64url(bytes: Uint8Array): string {
