@@ -4,10 +4,13 @@ import { printable } from '../node/wording.js';
 
 const MAX_LENGTH = 1024;
 const MAX_PORT = 65_535;
+const MIN_BARE_ID_LENGTH = 64;
 
-const SHAPE = /^(?:([a-z][a-z0-9+.-]*):\/\/)?(?:([^@/?]*)@)?(\[[^\]]*\]|[^:/?]*)(?::([^/?]*))?([/?][!-~]*)?$/i;
-const MULTIADDR = /^\/(ip4|ip6|dns[46]?)\/([^/]+)\/tcp\/([^/]+)(?:\/p2p\/([^/]+))?\/?$/i;
-const HOST_NAME = /^[a-z0-9_]([a-z0-9_.-]{0,252})$/;
+const SHAPE = /^(?:([a-z][a-z0-9+.-]*):\/\/)?(?:([^@/?]*)@)?(\[[^\]]*\]|[^:/?]*)(?::([^/?]*))?([/?].*)?$/is;
+const MULTIADDR = /^\/(ip4|ip6|dns[46]?)\/([^/@?[\]]+)\/tcp\/(\d+)(?:\/p2p\/([^/]+))?\/?$/i;
+const BRACKETED = /^\[([0-9a-f:.]+)(%[\w.-]+)?\]$/i;
+const HOST_NAME = /^\w[\w.-]{0,252}$/;
+const VISIBLE_ASCII = /^[!-~]*$/;
 
 /** An address in parts: `scheme://id@host:port/path`. */
 export interface Address {
@@ -21,56 +24,77 @@ export interface Address {
   readonly path: string;
 }
 
-/** Reads `tcp://ID@host:port`, a bare `host:port`, a multiaddr, or an address of another scheme. Throws `BAD_ADDRESS`. */
+/** Reads `tcp://ID@host:port`, a bare `host:port`, a multiaddr, or an address of any scheme. Throws `BAD_ADDRESS`. */
 export function parseAddress(text: string): Address {
-  if (typeof text !== 'string' || text.length > MAX_LENGTH)
-    throw bad(String(text), `it is no string of at most ${MAX_LENGTH} characters`);
-  const parts = SHAPE.exec(fromMultiaddr(text.trim()));
+  if (typeof text !== 'string') throw bad(typeof text, 'it must be a string');
+  if (text.length > MAX_LENGTH) throw bad(text, `it has more than ${MAX_LENGTH} characters`);
+  const trimmed = text.trim();
+  const parts = SHAPE.exec(trimmed.startsWith('/') ? fromMultiaddr(trimmed) : trimmed);
   if (!parts) throw bad(text, 'it has the wrong shape');
-  const [, scheme = 'tcp', idText, hostText = '', portText, path = ''] = parts;
+  const [, scheme, idText, hostText = '', portText, path = ''] = parts;
 
   if (portText?.includes(':')) throw bad(text, 'an IPv6 host needs brackets, as in [::1]:4001');
-  const id = idText === undefined ? undefined : parseId(idText);
-  if (idText !== undefined && id === undefined) throw bad(text, 'the id before the @ must be 64 hex digits');
-  const host = parseHost(hostText.toLowerCase());
+  // A scheme may have ids of its own length.
+  const id = idText === undefined ? undefined : scheme ? parseHex(idText) : parseId(idText);
+  if (idText !== undefined && id === undefined) throw bad(text, 'what is before the @ is no id, such as 64 hex digits');
+  if (hostText === '') throw bad(text, 'it has no host (0.0.0.0 listens on every interface)');
+  const host = parseHost(hostText);
   if (host === undefined) throw bad(text, 'its host is neither a name nor an IP address');
-  const port = portText === undefined ? undefined : Number(portText);
-  if (port !== undefined && (!/^\d+$/.test(portText ?? '') || port > MAX_PORT)) {
+  if (portText === undefined && scheme === undefined) throw bad(text, 'it has no port');
+  if (portText !== undefined && !(/^\d+$/.test(portText) && Number(portText) <= MAX_PORT)) {
     throw bad(text, `its port must be a number from 0 to ${MAX_PORT}`);
   }
-  if (port === undefined && scheme.toLowerCase() === 'tcp') throw bad(text, 'it has no port');
-  return { scheme: scheme.toLowerCase(), id, host, port, path: path === '/' ? '' : path };
+  if (!VISIBLE_ASCII.test(path)) throw bad(text, 'its path must be percent-encoded, with no spaces');
+  const port = portText === undefined ? undefined : Number(portText);
+  return { scheme: scheme?.toLowerCase() ?? 'tcp', id, host, port, path: path === '/' ? '' : path };
 }
 
 /** The canonical text of an address. */
 export function formatAddress({ scheme, id, host, port, path }: Address): string {
   const who = id === undefined ? '' : `${id}@`;
-  return `${scheme}://${who}${host.includes(':') ? `[${host}]` : host}${port === undefined ? '' : `:${port}`}${path}`;
+  const where = host.includes(':') ? `[${host}]` : host;
+  return `${scheme}://${who}${where}${port === undefined ? '' : `:${port}`}${path}`;
 }
 
 /** An id as people type it, in canonical form; or `undefined` if the text is none. Other protocols' may be longer. */
 export function parseId(text: string): string | undefined {
-  return /^(?:0x)?((?:[0-9a-f]{2}){32,128})$/.exec(text.trim().toLowerCase())?.[1];
+  const id = text.length > MAX_LENGTH ? undefined : parseHex(text.trim());
+  return id !== undefined && id.length >= MIN_BARE_ID_LENGTH ? id : undefined;
+}
+
+/** Whether a resolver may read `host` as an IPv4 address, as it does `127.0.0.1`, `0x7f.1` and `2130706433`. */
+export function isNumeric(host: string): boolean {
+  return /^((0x[0-9a-f]*|\d+)(\.|$))+$/i.test(host);
+}
+
+function parseHex(text: string): string | undefined {
+  return /^(?:0x)?([0-9a-f]+)$/i.exec(text)?.[1]?.toLowerCase();
 }
 
 function fromMultiaddr(text: string): string {
-  const [, kind, host, port, id] = MULTIADDR.exec(text) ?? [];
-  if (!kind) return text;
-  return `tcp://${id ? `${id}@` : ''}${kind.toLowerCase() === 'ip6' ? `[${host}]` : host}:${port}`;
+  const [, kind, host = '', port, id] = MULTIADDR.exec(text) ?? [];
+  if (!kind) throw bad(text, 'a multiaddr must be /ip4, /ip6, /dns, /dns4 or /dns6, a host, /tcp and a port');
+  if (id !== undefined && !parseHex(id)) throw bad(text, 'the id after /p2p must be hex digits');
+  if (/^ip4$/i.test(kind) && !ipaddr.IPv4.isValidFourPartDecimal(host)) throw bad(text, '/ip4 needs an IPv4 address');
+  return `tcp://${id ? `${id}@` : ''}${/^ip6$/i.test(kind) ? `[${host}]` : host}:${port}`;
 }
 
 function parseHost(text: string): string | undefined {
-  if (text.startsWith('[')) {
-    const inner = text.slice(1, -1);
-    if (!ipaddr.IPv6.isValid(inner)) return undefined;
-    return ipaddr.process(inner).toString();
+  const [, ip, zone = ''] = BRACKETED.exec(text) ?? [];
+  if (ip !== undefined) {
+    if (!ipaddr.IPv6.isValid(ip)) return undefined;
+    const parsed = ipaddr.process(ip);
+    // A zone names an interface, so it keeps its case.
+    return parsed.kind() === 'ipv6' ? `${parsed}${zone}` : `${parsed}`;
   }
-  // Resolvers read 0x7f.1 and 010.0.0.1 as addresses too, each in its own way.
-  const numeric = text.includes('.') && /^((0x[0-9a-f]*|\d+)(\.|$))+$/.test(text);
-  return HOST_NAME.test(text) && (!numeric || ipaddr.IPv4.isValidFourPartDecimal(text)) ? text : undefined;
+  if (!HOST_NAME.test(text)) return undefined;
+  // Resolvers disagree on what 010.0.0.1 means. A lone number stays, as the name in memory://0.
+  const ambiguous = text.includes('.') && isNumeric(text) && !ipaddr.IPv4.isValidFourPartDecimal(text);
+  return ambiguous ? undefined : text.toLowerCase();
 }
 
 function bad(text: string, problem: string): PeerbusError {
+  const withoutPassword = text.slice(0, MAX_LENGTH).replace(/:[^:/@]*@/, ':…@');
   const forms = "Write it like 'tcp://127.0.0.1:4001', 'tcp://ID@host:4001' or '/ip4/127.0.0.1/tcp/4001'";
-  return new PeerbusError('BAD_ADDRESS', `'${printable(text)}' is not an address: ${problem}. ${forms}.`);
+  return new PeerbusError('BAD_ADDRESS', `'${printable(withoutPassword)}' is not an address: ${problem}. ${forms}.`);
 }

@@ -1,45 +1,90 @@
 import ipaddr from 'ipaddr.js';
-import { parseAddress } from './address.js';
+import { type Address, isNumeric, parseAddress } from './address.js';
 
-/** How widely an address can be reached, by the name of its range. Ranges that are not here are never dialed. */
-const REACH: Readonly<Record<string, number>> = {
-  loopback: 0,
-  private: 1,
-  uniqueLocal: 1,
-  carrierGradeNat: 1,
-  unicast: 2,
-};
+/** From where a host can be reached. `'reserved'` is no host to dial, and a `'name'` could resolve to anything. */
+export type Scope = 'loopback' | 'private' | 'public' | 'reserved' | 'name';
+
+type Ip = ipaddr.IPv4 | ipaddr.IPv6;
+
+const PRIVATE_RANGES = ['private', 'uniqueLocal', 'carrierGradeNat'];
+const GLOBAL_IPV6 = ipaddr.parseCIDR('2000::/3');
+/** The ranges set aside for examples, which stand for the internet in simulated and test networks. */
+const EXAMPLE_RANGES = ['192.0.2.0/24', '198.51.100.0/24', '203.0.113.0/24', '2001:db8::/32'].map(ipaddr.parseCIDR);
+/** Schemes whose host is a machine even when the address has no port. */
+const SCHEMES_WITH_DEFAULT_PORT = ['ws', 'wss', 'http', 'https', 'nats'];
 
 /** What limits by IP count an address under: its IPv4 address or IPv6 /64. Loopback and names have none. */
 export function sourceOf(address: string): string | undefined {
-  const ip = ipOf(address);
+  const ip = ipOf(tryParse(address)?.host ?? '');
   if (!ip || ip.range() === 'loopback') return undefined;
-  return ip instanceof ipaddr.IPv6 ? ip.parts.slice(0, 4).join(':') : ip.toString();
+  if (ip instanceof ipaddr.IPv4) return ip.toString();
+  return `${new ipaddr.IPv6([...ip.parts.slice(0, 4), 0, 0, 0, 0])}/64`;
 }
 
 /** Whether a host stands for every interface. */
 export function isWildcard(host: string): boolean {
-  return host === '0.0.0.0' || host === '::';
+  const ip = ipOf(host);
+  return ip?.toByteArray().every((byte) => byte === 0) ?? false;
+}
+
+/** The scope of a host. Link-local addresses and odd IPv4 spellings such as `0x7f.1` count as reserved. */
+export function scopeOf(host: string): Scope {
+  const ip = ipOf(host);
+  if (!ip) {
+    if (/(^|\.)localhost\.?$/i.test(host)) return 'loopback';
+    return isNumeric(host) ? 'reserved' : 'name';
+  }
+  const range = ip.range();
+  if (range === 'loopback') return 'loopback';
+  if (PRIVATE_RANGES.includes(range)) return 'private';
+  if (range === 'unicast' && (ip.kind() === 'ipv4' || isIn(ip, GLOBAL_IPV6))) return 'public';
+  return EXAMPLE_RANGES.some((example) => isIn(ip, example)) ? 'public' : 'reserved';
 }
 
 /**
  * Whether to dial an address that the peer at `from` gave: only if it is no more private than that peer's own, so that
- * no stranger can point this node at its own network. A name could resolve to anything, so it counts as loopback.
+ * no stranger can point this node at its own network. A peer whose place is unknown, as behind a relay, is a stranger.
  */
 export function mayDial(learned: string, from: string): boolean {
-  const [theirs, given] = [reachOf(from), reachOf(learned)];
-  return theirs !== undefined && given !== undefined && given >= theirs;
+  const given = tryParse(learned);
+  const own = tryParse(from);
+  if (!given || !own) return false;
+  if (!namesMachine(given)) return given.scheme === own.scheme;
+
+  const peerScope = namesMachine(own) ? scopeOf(own.host) : 'public';
+  switch (scopeOf(given.host)) {
+    case 'public':
+      return true;
+    case 'private':
+      return peerScope === 'private' || peerScope === 'loopback';
+    case 'loopback':
+      return peerScope === 'loopback';
+    // Whoever owns a name can point it at 127.0.0.1, so it must be one by which the peer was already reached.
+    case 'name':
+      return peerScope === 'loopback' || (peerScope === 'name' && given.host === own.host);
+    case 'reserved':
+      return false;
+  }
 }
 
-function reachOf(address: string): number | undefined {
-  const ip = ipOf(address);
-  return ip ? REACH[ip.range()] : REACH.loopback;
+/** Whether the host is one on an IP network, rather than a label that only its transport understands. */
+function namesMachine({ scheme, host, port }: Address): boolean {
+  if (scheme === 'memory') return false;
+  return port !== undefined || SCHEMES_WITH_DEFAULT_PORT.includes(scheme) || scopeOf(host) !== 'name';
 }
 
-function ipOf(address: string): ipaddr.IPv4 | ipaddr.IPv6 | undefined {
+function isIn(ip: Ip, range: [Ip, number]): boolean {
+  return ip.kind() === range[0].kind() && ip.match(range);
+}
+
+function ipOf(host: string): Ip | undefined {
+  const [bare = ''] = host.split('%');
+  return ipaddr.IPv4.isValidFourPartDecimal(bare) || ipaddr.IPv6.isValid(bare) ? ipaddr.process(bare) : undefined;
+}
+
+function tryParse(address: string): Address | undefined {
   try {
-    const { host } = parseAddress(address);
-    return /[.:]/.test(host) && ipaddr.isValid(host) ? ipaddr.parse(host) : undefined;
+    return parseAddress(address);
   } catch {
     return undefined;
   }
