@@ -29,14 +29,19 @@ export class Memory {
 
   constructor(private readonly options: MemoryOptions = {}) {
     checkOptions('Memory', options, { tap: rules.function });
-    inject(Seams).addTransport({ schemes: ['memory'], dial: (address) => this.dial(address), listen });
+    inject(Seams).addTransport({ schemes: ['memory'], dial: (address, signal) => this.dial(address, signal), listen });
   }
 
-  private async dial({ host }: Address): Promise<Pipe> {
-    const accept = listeners.get(host);
-    if (!accept) throw new PeerbusError('DIAL_FAILED', `Nothing in this process listens on memory://${host}.`);
+  private async dial(address: Address, signal: AbortSignal): Promise<Pipe> {
+    signal.throwIfAborted();
+    const name = nameOf(address);
+    const accept = listeners.get(name);
+    if (!accept) {
+      const problem = `Nothing in this process listens on memory://${name}`;
+      throw new PeerbusError('DIAL_FAILED', `${problem}. Check the name, and that the node is running.`);
+    }
     const { tap } = this.options;
-    const near = new MemoryPipe(`memory://${host}`, this.clock, tap && ((chunk) => tap(chunk, 'out')));
+    const near = new MemoryPipe(`memory://${name}`, this.clock, tap && ((chunk) => tap(chunk, 'out')));
     const far = new MemoryPipe('memory://dialer', this.clock, tap && ((chunk) => tap(chunk, 'in')));
     MemoryPipe.join(near, far);
     accept(far);
@@ -44,11 +49,29 @@ export class Memory {
   }
 }
 
-async function listen({ host }: Address, accept: (pipe: Pipe) => void): Promise<Listener> {
-  const name = host === '0' ? `auto-${++lastName}` : host;
+async function listen(address: Address, accept: (pipe: Pipe) => void): Promise<Listener> {
+  const name = address.host === '0' || address.port === 0 ? freeName() : nameOf(address);
   if (listeners.has(name)) {
     throw new PeerbusError('LISTEN_FAILED', `memory://${name} is in use. Pick another name, or memory://0 for any.`);
   }
   listeners.set(name, accept);
-  return { addresses: [`memory://${name}`], close: async () => void listeners.delete(name) };
+  let open = true;
+  return {
+    addresses: [`memory://${name}`],
+    async close() {
+      // By a second call, the name may be another listener's.
+      if (open) listeners.delete(name);
+      open = false;
+    },
+  };
+}
+
+function nameOf({ host, port }: Address): string {
+  return port === undefined ? host : `${host}:${port}`;
+}
+
+function freeName(): string {
+  do lastName++;
+  while (listeners.has(`auto-${lastName}`));
+  return `auto-${lastName}`;
 }

@@ -1,5 +1,5 @@
+import { once } from 'node:events';
 import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
-import { networkInterfaces } from 'node:os';
 import {
   type Address,
   formatAddress,
@@ -11,17 +11,27 @@ import {
   plugin,
   Seams,
 } from '../../src/core.js';
+import { dialableHosts } from './interfaces.js';
 import { StreamPipe } from './stream-pipe.js';
 
 export { StreamPipe };
 
+/** How long each IP of a host name gets before the next is tried. Node's 250 ms gives up on distant hosts. */
+const ATTEMPT_TIMEOUT = 2000;
+
 /** What to do about the system's errors. */
 const ADVICE: Readonly<Record<string, string>> = {
-  EADDRINUSE: 'The port is in use. Stop what has it, or use port 0 for any free one.',
   EACCES: 'This user may not use the port. Pick one above 1023.',
+  EADDRINUSE: 'The port is in use. Stop what has it, or use port 0 for any free one.',
   EADDRNOTAVAIL: 'This machine does not have that address. Use 0.0.0.0 for all of its interfaces.',
+  EAFNOSUPPORT: 'This machine has no IPv6. Use an IPv4 address.',
+  EAI_AGAIN: 'The name server did not answer. Check the network.',
   ECONNREFUSED: 'Nothing listens there. Check the port, and that the node is running.',
+  EHOSTUNREACH: 'The host cannot be reached. Check the address, and any firewall on the way.',
+  EMFILE: 'This process has too many open files. Raise its limit (ulimit -n), or lower maxPeers.',
+  ENETUNREACH: 'This machine has no route to that network. Check the address, and the network.',
   ENOTFOUND: 'The host name is unknown. Check its spelling.',
+  ETIMEDOUT: 'The host did not answer. Check the address, and any firewall on the way.',
 };
 
 /** The `tcp://` transport, over IPv4 and IPv6. A host name is resolved anew for each dial. */
@@ -33,44 +43,42 @@ export class Tcp {
     inject(Seams).addTransport({ schemes: ['tcp'], dial, listen: (address, accept) => this.listen(address, accept) });
   }
 
-  private listen(address: Address, accept: (pipe: Pipe) => void): Promise<Listener> {
+  private async listen(address: Address, accept: (pipe: Pipe) => void): Promise<Listener> {
+    if (address.port === undefined) throw noPort(address, 'Add one, or :0 for any free one');
     const server = createServer({ noDelay: true }, (socket) => {
       // One that was reset while it waited to be accepted has no address.
       if (socket.remoteAddress) accept(pipeOf(socket));
       else socket.destroy();
     });
-    return new Promise((resolve, reject) => {
-      server.on('error', (error) => {
-        if (server.listening) this.log.warn(`Cannot accept a connection: ${error.message}`);
-        else reject(failure('LISTEN_FAILED', 'listen on', address, error));
-      });
-      server.listen({ host: address.host, port: address.port }, () => {
-        // A listening TCP server always has this form of address.
-        const { address: host, port } = server.address() as AddressInfo;
-        const addresses = hostsOf(host).map((each) => addressOf(each, port));
-        resolve({ addresses, close: async () => void server.close() });
-      });
-    });
+    try {
+      await once(server.listen({ host: address.host, port: address.port }), 'listening');
+      server.on('error', (error) => this.log.warn(`Cannot accept a connection. ${adviceOn(error)}`));
+      // A listening TCP server always has this form of address.
+      const { address: host, port } = server.address() as AddressInfo;
+      const addresses = dialableHosts(host).map((each) => addressOf(each, port));
+      return { addresses, close: async () => void server.close() };
+    } catch (thrown) {
+      server.close();
+      throw failure('LISTEN_FAILED', 'listen on', address, thrown);
+    }
   }
 }
 
-function dial(address: Address, signal: AbortSignal): Promise<Pipe> {
-  return new Promise((resolve, reject) => {
+async function dial(address: Address, signal: AbortSignal): Promise<Pipe> {
+  const { host, port } = address;
+  if (!port) throw noPort(address, "Take the address from the listening node's `addresses`");
+  signal.throwIfAborted();
+  const families = { autoSelectFamily: true, autoSelectFamilyAttemptTimeout: ATTEMPT_TIMEOUT };
+  const socket = connect({ host, port, noDelay: true, ...families });
+  try {
+    await once(socket, 'connect', { signal });
+    return pipeOf(socket);
+  } catch (thrown) {
+    // A failure may already be on its way when the dial is aborted.
+    socket.on('error', () => {}).destroy();
     signal.throwIfAborted();
-    const socket = connect({ host: address.host, port: address.port ?? 0, noDelay: true, autoSelectFamily: true });
-    const abort = (): void => void socket.destroy(signal.reason);
-    const fail = (error: Error): void => {
-      signal.removeEventListener('abort', abort);
-      reject(failure('DIAL_FAILED', 'reach', address, error));
-    };
-    signal.addEventListener('abort', abort);
-    socket.on('error', fail);
-    socket.once('connect', () => {
-      signal.removeEventListener('abort', abort);
-      socket.off('error', fail);
-      resolve(pipeOf(socket));
-    });
-  });
+    throw failure('DIAL_FAILED', 'reach', address, thrown);
+  }
 }
 
 function pipeOf(socket: Socket): Pipe {
@@ -81,18 +89,21 @@ function addressOf(host: string, port: number): string {
   return formatAddress({ scheme: 'tcp', id: undefined, host: host.replace(/^::ffff:(?=\d+\.)/, ''), port, path: '' });
 }
 
-/** A wildcard stands for the machine's interfaces: loopback last, and no link-local ones, which need a zone. */
-function hostsOf(host: string): string[] {
-  if (host !== '0.0.0.0' && host !== '::') return [host];
-  return Object.values(networkInterfaces())
-    .flatMap((list) => list ?? [])
-    .filter(({ family, address }) => (host === '::' || family === 'IPv4') && !/^(fe[89ab].:|169\.254\.)/.test(address))
-    .sort((a, b) => Number(a.internal) - Number(b.internal))
-    .map(({ address }) => address);
+function noPort(address: Address, advice: string): PeerbusError {
+  return new PeerbusError('BAD_ADDRESS', `${addressWithoutId(address)} has no port. ${advice}.`);
 }
 
-function failure(code: string, verb: string, address: Address, cause: NodeJS.ErrnoException): PeerbusError {
-  const where = formatAddress({ ...address, id: undefined });
-  const advice = ADVICE[cause.code ?? ''] ?? cause.message;
-  return new PeerbusError(code, `Cannot ${verb} ${where} (${cause.code ?? 'failed'}). ${advice}`, { cause });
+function failure(code: string, verb: string, address: Address, thrown: unknown): PeerbusError {
+  // Node's sockets and servers fail with nothing else.
+  const cause = thrown as NodeJS.ErrnoException;
+  const what = `Cannot ${verb} ${addressWithoutId(address)} (${cause.code ?? 'failed'})`;
+  return new PeerbusError(code, `${what}. ${adviceOn(cause)}`, { cause });
+}
+
+function adviceOn(error: NodeJS.ErrnoException): string {
+  return ADVICE[error.code ?? ''] ?? error.message;
+}
+
+function addressWithoutId(address: Address): string {
+  return formatAddress({ ...address, id: undefined });
 }

@@ -1,8 +1,26 @@
 import type { Duplex } from 'node:stream';
 import { Pipe } from '../../src/core.js';
 
+const PIPE = Symbol('pipe');
+
+/** A stream that knows its pipe, so that all streams can share four listeners. */
+type Owned = Duplex & { [PIPE]: StreamPipe };
+
 /** A `Pipe` over any Node duplex stream that closes when either side ends, such as a socket. */
 export class StreamPipe extends Pipe {
+  private static readonly onData = function (this: Owned, chunk: Uint8Array): void {
+    if (!this[PIPE].ended) this[PIPE].received(chunk);
+  };
+  private static readonly onDrain = function (this: Owned): void {
+    this[PIPE].drained();
+  };
+  private static readonly onError = function (this: Owned, error: Error): void {
+    this[PIPE].destroy(error);
+  };
+  private static readonly onClose = function (this: Owned): void {
+    this[PIPE].closed(this[PIPE].failure);
+  };
+
   private failure: Error | undefined;
   private ended = false;
 
@@ -12,10 +30,11 @@ export class StreamPipe extends Pipe {
     override readonly relayed: boolean = false,
   ) {
     super();
-    stream.on('data', (chunk) => this.ended || this.received(chunk));
-    stream.on('drain', () => this.drained());
-    stream.on('error', (error) => this.destroy(error));
-    stream.on('close', () => this.closed(this.failure));
+    Object.assign(stream, { [PIPE]: this });
+    stream.on('data', StreamPipe.onData);
+    stream.on('drain', StreamPipe.onDrain);
+    stream.on('error', StreamPipe.onError);
+    stream.on('close', StreamPipe.onClose);
   }
 
   write(chunks: readonly Uint8Array[]): boolean {
