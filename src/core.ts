@@ -67,9 +67,17 @@ export { concat } from './platform/bytes.js';
 export { Clock, type Timer } from './platform/clock.js';
 export { type Aead, type AgreementKey, Cryptography, type SigningKey } from './platform/cryptography.js';
 export { Logger } from './platform/logger.js';
+export type { LoggerOption } from './platform/loggers.js';
 export { Random } from './platform/random.js';
 export { Store, type StoreRange, type StoreWrite } from './platform/store.js';
 export { configure, type PluginEntry } from './plugin/configure.js';
 export { on, type PluginOptions, plugin } from './plugin/decorators.js';
 export type { Hooks, Verdict } from './plugin/hooks.js';
-export { inject } from './plugin/inject.js';
+export { inject, type Token } from './plugin/inject.js';
+export {
+  type DecoratorOf,
+  type MethodDecoratorOptions,
+  type MethodMark,
+  methodDecorator,
+} from './plugin/method-decorator.js';
+export { type MarkedMethod, type PluginInfo, Plugins } from './plugin/plugins.js';

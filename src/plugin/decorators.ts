@@ -1,16 +1,29 @@
 import 'reflect-metadata/lite';
 import type { Handler, HandlerOptions } from '../message/context.js';
 import type { MessageType, RequestType, StreamType, Type } from '../message/types.js';
-import { checkOptions, rules } from '../node/check-options.js';
+import { checkOptions, type OptionRule, rules } from '../node/check-options.js';
 import { PeerbusError } from '../node/errors.js';
+import { type DecoratorOf, type MethodMark, methodDecorator } from './method-decorator.js';
 
-// Registered symbols, so that a plugin built against another copy of the package is still understood.
+/** Registered, so that a class built against another copy of the package is still understood. */
 const PLUGIN = Symbol.for('peerbus.plugin');
-const HANDLERS = Symbol.for('peerbus.handlers');
 
 const MAX_NAME_LENGTH = 64;
 const MAX_VERSIONS = 32;
-const VERSION = rules.integer(0, 2 ** 32 - 1);
+const MAX_VERSION = 2 ** 32 - 1;
+
+const NAME: OptionRule = {
+  expected: `a string of 1 to ${MAX_NAME_LENGTH} characters`,
+  test: (name) => typeof name === 'string' && name !== '' && name.length <= MAX_NAME_LENGTH && name.isWellFormed(),
+};
+
+const VERSION: OptionRule = {
+  expected: `a whole number from 0 to ${MAX_VERSION}, or a list of 1 to ${MAX_VERSIONS} of them`,
+  test(given) {
+    const versions = [given].flat();
+    return rules.integer(1, MAX_VERSIONS).test(versions.length) && versions.every(rules.integer(0, MAX_VERSION).test);
+  },
+};
 
 /** Options of `@plugin`. */
 export interface PluginOptions {
@@ -26,81 +39,45 @@ export interface PluginRecord {
   readonly versions: readonly number[];
 }
 
-/** What `@on` recorded. */
-export interface HandlerRecord {
-  readonly key: string | symbol;
-  readonly type: Type;
-  readonly options: HandlerOptions;
-  /** Reads the method from an instance, be it overridden or private. */
-  get(instance: object): unknown;
-}
-
-/** A method decorator, in standard and in legacy mode, for methods that fit `Fit`. */
-export interface HandlerDecorator<Fit> {
-  <Method extends Fit>(target: object, key: string | symbol, descriptor: TypedPropertyDescriptor<Method>): void;
-  (method: Fit, context: ClassMethodDecoratorContext): void;
-}
+/** The mark that `@on` leaves. */
+export const handlerMark: MethodMark<{ readonly type: Type; readonly options: HandlerOptions }> = methodDecorator(
+  'on',
+  { key: Symbol.for('peerbus.on'), subject: ({ type }) => type.name },
+);
 
 /** Marks a class as a plugin, so that its hooks and handlers work also when it is only injected. */
 export function plugin(
   options: PluginOptions = {},
-): (Class: abstract new (...args: never[]) => object, context?: unknown) => void {
+): (Class: abstract new (...args: never[]) => object, context?: { readonly kind: 'class' }) => void {
   if (typeof options === 'function') throw new PeerbusError('BAD_PLUGIN', 'Write @plugin(), with parentheses.');
-  checkOptions('@plugin()', options, {
-    name: {
-      expected: `a string of 1 to ${MAX_NAME_LENGTH} characters`,
-      test: (name) => rules.string.test(name) && String(name).length <= MAX_NAME_LENGTH,
-    },
-    version: {
-      expected: `a whole number, or a list of 1 to ${MAX_VERSIONS}`,
-      test: (given) => rules.integer(1, MAX_VERSIONS).test([given].flat().length) && [given].flat().every(VERSION.test),
-    },
-  });
-  const record: PluginRecord = { name: options.name, versions: [options.version ?? 1].flat() };
-  return (Class) => Reflect.defineMetadata(PLUGIN, record, Class);
+  checkOptions('@plugin()', options, { name: NAME, version: VERSION });
+  const record: PluginRecord = { name: options.name, versions: Object.freeze([options.version ?? 1].flat()) };
+  return (Class, context) => {
+    if (context !== undefined && context.kind !== 'class') {
+      throw new PeerbusError('BAD_PLUGIN', '@plugin() belongs on a class. A handler takes @on(Type).');
+    }
+    Reflect.defineMetadata(PLUGIN, record, Class);
+  };
 }
 
 /** Makes a method the handler of a type. It does not compile unless its parameter and its result fit the type. */
 export function on<T extends MessageType | RequestType | StreamType>(
   type: T,
   options: HandlerOptions = {},
-): HandlerDecorator<Handler<T>> {
-  return (target: unknown, where: string | symbol | ClassMethodDecoratorContext): void => {
-    if (typeof where === 'object' ? where.static : typeof target === 'function') {
-      throw new PeerbusError('BAD_PLUGIN', '@on belongs on a method of the instance, not on a static one.');
-    }
-    if (typeof where !== 'object') {
-      // In legacy mode the target is the prototype.
-      record(target as object, { key: where, type, options, get: (instance) => Reflect.get(instance, where) });
-      return;
-    }
-    // Standard mode shows neither class nor prototype, so each instance is marked as it is made.
-    where.addInitializer(function () {
-      record(this as object, { key: where.name, type, options, get: where.access.get });
-    });
-  };
+): DecoratorOf<Handler<T>> {
+  if (!['message', 'request', 'stream'].includes(type?.kind)) {
+    const advice = type === undefined ? 'It was given undefined: do two files import each other?' : 'Write @on(Type).';
+    throw new PeerbusError('BAD_PLUGIN', `@on takes a type from message(), request() or stream(). ${advice}`);
+  }
+  return handlerMark({ type, options });
 }
 
 /** The record of a class or of its nearest decorated ancestor. */
-export function pluginRecord(Class: object): PluginRecord | undefined {
-  return Reflect.getMetadata(PLUGIN, Class);
+export function pluginRecord(Class: unknown): PluginRecord | undefined {
+  return typeof Class === 'function' ? Reflect.getMetadata(PLUGIN, Class) : undefined;
 }
 
-/** An instance's handlers, those of its ancestors first. A method that is decorated again counts once. */
-export function handlerRecords(instance: object): HandlerRecord[] {
-  const records: HandlerRecord[] = [];
-  for (let holder: object | null = instance; holder; holder = Object.getPrototypeOf(holder)) {
-    records.unshift(...ownRecords(holder));
-  }
-  const isRepeat = (a: HandlerRecord, b: HandlerRecord): boolean =>
-    a.get(instance) === b.get(instance) && a.type?.name === b.type?.name;
-  return records.filter((each, index) => !records.slice(index + 1).some((later) => isRepeat(each, later)));
-}
-
-function record(holder: object, handler: HandlerRecord): void {
-  Reflect.defineMetadata(HANDLERS, [...ownRecords(holder), handler], holder);
-}
-
-function ownRecords(holder: object): HandlerRecord[] {
-  return Reflect.getOwnMetadata(HANDLERS, holder) ?? [];
+/** The name under which a class is announced to peers, if it has one. */
+export function announcedName(Class: unknown): string | undefined {
+  return pluginRecord(Class)?.name;
 }
