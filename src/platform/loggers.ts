@@ -1,6 +1,7 @@
 import pino from 'pino';
 import { environmentVariable, logDestination } from '#platform';
 import { PeerbusError } from '../node/errors.js';
+import { ignore, isPromise } from '../node/promises.js';
 import { quoted } from '../node/wording.js';
 import { Logger, type LogMethod } from './logger.js';
 
@@ -9,7 +10,7 @@ const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
 type Level = 'debug' | 'info' | 'warn' | 'error';
 
 /** Anything of pino's shape. `console` will do. */
-type Sink = { [Name in Level]?: (fields: object, message?: string) => void } & {
+type Sink = { [Name in Level]?: (fields: object, message?: string) => unknown } & {
   child?(bindings: Record<string, unknown>): Sink;
 };
 
@@ -35,7 +36,7 @@ class GuardedLogger extends Logger {
   }
 
   child(bindings: Record<string, unknown>): Logger {
-    return new GuardedLogger(() => this.sink.child?.(bindings) ?? this.sink);
+    return new GuardedLogger(() => this.sink.child?.(bindings) ?? withBindings(this.sink, bindings));
   }
 
   private get sink(): Sink {
@@ -46,8 +47,8 @@ class GuardedLogger extends Logger {
   private method(level: Level): LogMethod {
     return (first: object | string, message?: string) => {
       try {
-        if (typeof first === 'string') this.sink[level]?.({}, first);
-        else this.sink[level]?.(first, message);
+        const result = typeof first === 'string' ? this.sink[level]?.({}, first) : this.sink[level]?.(first, message);
+        if (isPromise(result)) result.then(undefined, ignore);
       } catch {
         // There is nowhere left to report it.
       }
@@ -55,12 +56,28 @@ class GuardedLogger extends Logger {
   }
 }
 
+/** Stands in for the `child` of a sink that has none. */
+function withBindings(sink: Sink, bindings: Record<string, unknown>): Sink {
+  const at = (level: Level) => (fields: object, message?: string) => {
+    // An error's own fields are not enumerable, so it goes where pino would put it.
+    const entry = { ...bindings, ...(fields instanceof Error ? { err: fields } : fields) };
+    return message === undefined ? sink[level]?.(entry) : sink[level]?.(entry, message);
+  };
+  const child = (more: Record<string, unknown>): Sink => withBindings(sink, { ...bindings, ...more });
+  return { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error'), child };
+}
+
+/** One for all nodes, since a pino instance is far dearer than a child. */
 let sharedPino: pino.Logger | undefined;
 
 /** The loggers for the `logger` option. The default reads `PEERBUS_LOG`, such as `info,keepalive=debug`. */
 export function createLoggers(option: LoggerOption | undefined, nodeId: string): Loggers {
   const node = nodeId.slice(0, 8);
   if (option !== undefined) {
+    if (option !== false && typeof option.warn !== 'function' && typeof option.error !== 'function') {
+      const advice = "Pass a pino logger or false, and set the default logger's level with PEERBUS_LOG";
+      throw new PeerbusError('BAD_OPTION', `The option 'logger' has no warn() or error() method. ${advice}.`);
+    }
     const root = new GuardedLogger(() => option || {}).child({ node });
     return { root, forPlugin: (plugin) => root.child({ plugin }) };
   }
@@ -79,12 +96,13 @@ function parseLevels(setting: string): Map<string, string> {
   const levels = new Map<string, string>();
   for (const item of setting.toLowerCase().split(',')) {
     if (item.trim() === '') continue;
-    const [level = '', plugin = ''] = item.split('=').reverse();
-    if (!LEVELS.includes(level.trim())) {
+    const cut = item.lastIndexOf('=');
+    const [plugin, level] = [item.slice(0, Math.max(cut, 0)).trim(), item.slice(cut + 1).trim()];
+    if (!LEVELS.includes(level)) {
       const advice = `Use one of ${LEVELS.join(', ')}, as in PEERBUS_LOG=info,keepalive=debug`;
       throw new PeerbusError('BAD_OPTION', `PEERBUS_LOG has the unknown level ${quoted(level)}. ${advice}.`);
     }
-    levels.set(plugin.trim(), level.trim());
+    levels.set(plugin, level);
   }
   return levels;
 }

@@ -1,5 +1,5 @@
-import { PeerbusError } from '../node/errors.js';
-import { deferred, isPromise } from '../node/promises.js';
+import { abortError, PeerbusError } from '../node/errors.js';
+import { deferred, isPromise, rejected } from '../node/promises.js';
 import { Clock, type Timer } from './clock.js';
 
 const NO_TIMER: Timer = { cancel: () => {} };
@@ -51,17 +51,21 @@ export class ScopedClock extends Clock {
     return this.source.track(work);
   }
 
-  override sleep(delay: number, options?: { signal?: AbortSignal | undefined }): Promise<void> {
+  override sleep(delay: number, { signal }: { signal?: AbortSignal | undefined } = {}): Promise<void> {
+    if (this.closed) return rejected(this.closed);
+    if (signal?.aborted) return rejected(abortError(signal, 'The sleep'));
     const { promise, resolve, reject } = deferred();
-    if (this.closed) {
-      reject(this.closed);
-      return promise;
-    }
-    this.sleepers.add(reject);
-    super
-      .sleep(delay, options)
-      .then(resolve, reject)
-      .then(() => this.sleepers.delete(reject));
+    const end = (error?: PeerbusError): void => {
+      timer.cancel();
+      this.sleepers.delete(end);
+      signal?.removeEventListener('abort', abort);
+      if (error) reject(error);
+      else resolve();
+    };
+    const abort = (): void => end(signal && abortError(signal, 'The sleep'));
+    const timer = this.source.after(delay, () => end());
+    this.sleepers.add(end);
+    signal?.addEventListener('abort', abort);
     return promise;
   }
 
@@ -69,9 +73,8 @@ export class ScopedClock extends Clock {
   close(): void {
     this.closed = new PeerbusError('NODE_CLOSED', 'The node closed during a sleep.');
     for (const timer of this.timers) timer.cancel();
-    for (const reject of this.sleepers) reject(this.closed);
     this.timers.clear();
-    this.sleepers.clear();
+    for (const end of this.sleepers) end(this.closed);
   }
 
   private guard(callback: () => unknown): void {

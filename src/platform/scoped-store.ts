@@ -1,3 +1,4 @@
+import { PeerbusError } from '../node/errors.js';
 import { Store, type StoreRange, type StoreWrite } from './store.js';
 
 /** One plugin's part of a store. */
@@ -13,16 +14,25 @@ export class ScopedStore extends Store {
     this.prefix = `${encodeURIComponent(namespace)}/`;
   }
 
-  get(key: string): Promise<Uint8Array | undefined> {
-    return this.store.get(this.prefix + key);
+  async get(key: string): Promise<Uint8Array | undefined> {
+    return this.store.get(this.scoped(key));
   }
 
-  write(changes: readonly StoreWrite[]): Promise<void> {
-    return this.store.write(changes.map(({ key, value }) => ({ key: this.prefix + key, value })));
+  async write(changes: readonly StoreWrite[]): Promise<void> {
+    if (changes.some(({ value }) => value !== undefined && !(value instanceof Uint8Array))) {
+      throw new PeerbusError('BAD_OPTION', 'A value in the store must be a Uint8Array. Encode it with a codec first.');
+    }
+    return this.store.write(changes.map(({ key, value }) => ({ key: this.scoped(key), value })));
   }
 
   async *entries({ prefix = '', after }: StoreRange = {}): AsyncIterable<[string, Uint8Array]> {
-    const range = { prefix: this.prefix + prefix, after: after === undefined ? undefined : this.prefix + after };
+    const range = { prefix: this.scoped(prefix), after: after === undefined ? undefined : this.scoped(after) };
     for await (const [key, value] of this.store.entries(range)) yield [key.slice(this.prefix.length), value];
+  }
+
+  /** On disk a key is UTF-8, where all lone surrogates are one character. */
+  private scoped(key: string): string {
+    if (typeof key === 'string' && key.isWellFormed()) return this.prefix + key;
+    throw new PeerbusError('BAD_OPTION', 'A key in the store must be a string with no lone surrogate.');
   }
 }

@@ -51,7 +51,13 @@ class SystemClock extends Clock {
   private readonly runDeferred = (): void => {
     const batch = this.deferred;
     this.deferred = [];
-    for (const callback of batch) callback();
+    let next = 0;
+    try {
+      while (next < batch.length) batch[next++]?.();
+    } finally {
+      // All nodes share the batch, so one callback that throws must not cost the others theirs.
+      for (const callback of batch.slice(next)) this.defer(callback);
+    }
   };
 }
 
