@@ -58,7 +58,7 @@ export const WORKLOADS: Readonly<Record<string, Workload>> = {
   connects: {
     title: 'Connect, echo and close, a second',
     targets: { libp2p: 3 },
-    sample: ({ client, address }) => client.call('connects', address, 2 * WARM_UP, DURATION),
+    sample: ({ client, address }) => client.call('connects', address, 6 * WARM_UP, DURATION),
   },
   memory: {
     title: 'KiB per idle peer, heap plus external',

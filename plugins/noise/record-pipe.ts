@@ -15,6 +15,7 @@ export function lengthPrefix(length: number): Uint8Array {
 export class RecordPipe extends Pipe implements PipeReader {
   readonly remote: string;
   override readonly relayed: boolean;
+  override readonly copiesWrites = true;
   /** The part of a record that has come. */
   private readonly partial = new ByteQueue();
   /** The length of the record being read, once its prefix is whole. */

@@ -6,6 +6,9 @@ const PIPE = Symbol('pipe');
 /** A stream that knows its pipe, so that all streams can share four listeners. */
 type Owned = Duplex & { [PIPE]: StreamPipe };
 
+/** The steps of a handshake write separately, a microtask apart. This many first writes are gathered by the tick. */
+const GATHERED_WRITES = 4;
+
 /** A `Pipe` over any Node duplex stream that closes when either side ends, such as a socket. */
 export class StreamPipe extends Pipe {
   private static readonly onData = function (this: Owned, chunk: Uint8Array): void {
@@ -23,6 +26,7 @@ export class StreamPipe extends Pipe {
 
   private failure: Error | undefined;
   private ended = false;
+  private writes = 0;
 
   constructor(
     private readonly stream: Duplex,
@@ -40,6 +44,10 @@ export class StreamPipe extends Pipe {
   write(chunks: readonly Uint8Array[]): boolean {
     const { stream } = this;
     if (!stream.writable) return true;
+    if (this.writes++ < GATHERED_WRITES) {
+      stream.cork();
+      process.nextTick(() => stream.uncork());
+    }
     if (chunks.length > 1) stream.cork();
     for (const chunk of chunks) stream.write(chunk);
     if (chunks.length > 1) stream.uncork();
@@ -56,6 +64,7 @@ export class StreamPipe extends Pipe {
 
   destroy(error?: Error): void {
     this.failure ??= error;
+    while (this.stream.writableCorked > 0) this.stream.uncork();
     this.stream.destroy();
   }
 

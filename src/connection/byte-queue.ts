@@ -1,14 +1,14 @@
 import { allocate } from '#platform';
 import { concat, EMPTY, view } from '../platform/bytes.js';
+import { returnSlab, SLAB_SIZE, takeSlab } from './slab-pool.js';
 
 const MIN_SLAB = 128;
-const MAX_SLAB = 64 * 1024;
 /** Below this size, a list entry costs more than a copy. */
 const SMALL_CHUNK = 1024;
 
 /**
  * A first-in, first-out queue of bytes. Large chunks are kept by reference, and small writes are packed into slabs.
- * A slab is never reused, so what leaves the queue belongs to the taker; and an empty queue holds none.
+ * What leaves the queue belongs to the taker, and an empty queue holds no slab.
  */
 export class ByteQueue {
   /** How many bytes it holds. */
@@ -22,6 +22,13 @@ export class ByteQueue {
   private slabEnd = 0;
   private nextSlabSize = MIN_SLAB;
 
+  /** How many bytes have been removed, and each pooled slab with the count at which its last byte will have been. */
+  private removed = 0;
+  private retired: { readonly slab: Uint8Array; readonly end: number }[] | undefined;
+
+  /** @param pooled Whether it draws on the slab pool. If so, what leaves it is valid only until `recycle`. */
+  constructor(private readonly pooled = false) {}
+
   /** Appends `chunk` by reference. It must not change afterwards. */
   push(chunk: Uint8Array): void {
     if (chunk.length === 0) return;
@@ -32,8 +39,9 @@ export class ByteQueue {
 
   /** Appends a copy of `bytes`. */
   copy(bytes: Uint8Array): void {
-    if (bytes.length > MAX_SLAB / 4) {
-      this.push(concat([bytes]));
+    if (bytes.length > SLAB_SIZE / 4) {
+      if (this.pooled) this.copyAcrossSlabs(bytes);
+      else this.push(concat([bytes]));
       return;
     }
     if (this.slabEnd + bytes.length > this.slab.length) this.startSlab(bytes.length);
@@ -84,6 +92,7 @@ export class ByteQueue {
       this.compact(chunks);
     }
     this.length -= piece.length;
+    this.removed += piece.length;
     if (this.length === 0) this.dropSlab();
     return piece;
   }
@@ -110,6 +119,32 @@ export class ByteQueue {
     this.head = 0;
     this.length = 0;
     this.dropSlab();
+    this.retired = undefined;
+  }
+
+  /** Gives the pool the slabs whose bytes have all been removed. */
+  recycle(): void {
+    for (let oldest = this.retired?.[0]; oldest && oldest.end <= this.removed; oldest = this.retired?.[0]) {
+      this.retired?.shift();
+      returnSlab(oldest.slab);
+    }
+  }
+
+  private copyAcrossSlabs(bytes: Uint8Array): void {
+    for (let offset = 0; offset < bytes.length; ) {
+      if (this.slabEnd === this.slab.length) this.startSlab(SLAB_SIZE);
+      const size = Math.min(bytes.length - offset, this.slab.length - this.slabEnd);
+      this.slab.set(view(bytes, offset, offset + size), this.slabEnd);
+      this.slabEnd += size;
+      this.length += size;
+      offset += size;
+    }
+  }
+
+  private retireSlab(): void {
+    if (!this.pooled || this.slab.length !== SLAB_SIZE) return;
+    this.retired ??= [];
+    this.retired.push({ slab: this.slab, end: this.removed + this.length });
   }
 
   private enlist(chunk: Uint8Array): void {
@@ -132,21 +167,24 @@ export class ByteQueue {
 
   private startSlab(needed: number): void {
     this.sealSlab();
-    this.slab = allocate(Math.max(needed, this.nextSlabSize));
-    this.nextSlabSize = Math.min(MAX_SLAB, this.slab.length * 4);
+    this.retireSlab();
+    const size = Math.max(needed, this.nextSlabSize);
+    this.slab = this.pooled && size === SLAB_SIZE ? takeSlab() : allocate(size);
+    this.nextSlabSize = Math.min(SLAB_SIZE, this.slab.length * 4);
     this.slabStart = this.slabEnd = 0;
   }
 
   /** The next slab is sized by how much of this one was used: small for a chat, large for a flood. */
   private dropSlab(): void {
     if (this.slab === EMPTY) return;
-    this.nextSlabSize = Math.min(MAX_SLAB, Math.max(MIN_SLAB, this.slabEnd * 2));
+    this.retireSlab();
+    this.nextSlabSize = Math.min(SLAB_SIZE, Math.max(MIN_SLAB, this.slabEnd * 2));
     this.slab = EMPTY;
     this.slabStart = this.slabEnd = 0;
   }
 }
 
 /** Whether keeping `chunk` would pin a buffer several times its size. */
-export function isSliver(chunk: Uint8Array): boolean {
+function isSliver(chunk: Uint8Array): boolean {
   return chunk.length < SMALL_CHUNK || chunk.length * 4 < chunk.buffer.byteLength;
 }

@@ -89,7 +89,9 @@ export class LaneLink implements Link {
   }
 
   get flushed(): boolean {
-    for (const stream of this.session.streams.values()) if (!stream.flushed) return false;
+    // `close` sends what is left on the control lane.
+    const control = this.writers[LANE_CODES.control]?.stream;
+    for (const stream of this.session.streams.values()) if (stream !== control && !stream.flushed) return false;
     return true;
   }
 

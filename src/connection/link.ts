@@ -127,7 +127,7 @@ export interface Link {
   readonly bytesReceived: number;
   /** The bytes that it holds in both directions, retained payloads aside. */
   readonly buffered: number;
-  /** Whether all that was queued, on lanes and streams, has left. */
+  /** Whether all that was queued, on lanes and streams, has left. Signals need not have, if `close` sends them. */
   readonly flushed: boolean;
   /** Any count that grows while data or credit moves, in either direction, and not for pings. */
   readonly progress: number;

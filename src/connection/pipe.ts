@@ -33,6 +33,9 @@ export abstract class Pipe {
   /** Whether a third node carries the bytes. */
   readonly relayed: boolean = false;
 
+  /** Whether `write` is done with its chunks when it returns, as a cipher is. Their memory can then be reused. */
+  readonly copiesWrites: boolean = false;
+
   private reader: PipeReader | undefined;
   private backlog: ByteQueue | undefined;
   private reads: PendingRead[] | undefined;
@@ -100,10 +103,12 @@ export abstract class Pipe {
     if (!this.ending) this.reader?.drain();
   }
 
-  /** For a subclass: the pipe has ended, in order or with `error`, and holds no resource. Later calls are ignored. */
+  /** For a subclass: the pipe has ended, in order or with `error`, and holds no resource. The reader is told once. */
   protected closed(error?: Error): void {
-    if (this.ending) return;
-    this.ending = { error, told: false };
+    if (this.ending && !error) return;
+    // An error overtakes an orderly end that a paused reader has yet to reach.
+    this.ending ??= { error, told: false };
+    this.ending.error ??= error;
     this.pump();
   }
 

@@ -64,12 +64,12 @@ export class Drain {
 
   onGoodbye(goodbye: Goodbye): void {
     this.goodbye ??= goodbye;
-    this.checkSoon();
+    this.check();
   }
 
   onDone(): void {
     this.confirmed = true;
-    this.checkSoon();
+    this.check();
   }
 
   /** Something has changed that may let it finish. */

@@ -8,13 +8,14 @@ const SEEDED = { seed: 1, numRuns: 200 };
 
 test('a byte queue gives back what went in, however it went in and comes out', () => {
   const step = fc.tuple(fc.constantFrom('push', 'copy', 'keep', 'take'), fc.oneof(fc.nat(40), fc.nat(20_000)));
-  const property = fc.property(fc.array(step, { maxLength: 200, size: 'max' }), (steps) => {
-    const queue = new ByteQueue();
+  const property = fc.property(fc.array(step, { maxLength: 200, size: 'max' }), fc.boolean(), (steps, pooled) => {
+    const queue = new ByteQueue(pooled);
     const given: Uint8Array[] = [];
     const taken: Uint8Array[] = [];
     for (const [how, size] of steps) {
       if (how === 'take') {
-        taken.push(queue.take(Math.min(size, queue.length)));
+        taken.push(queue.take(Math.min(size * 4, queue.length)).slice());
+        queue.recycle();
       } else {
         given.push(Buffer.alloc(size, `${given.length},`));
         queue[how](given[given.length - 1]);

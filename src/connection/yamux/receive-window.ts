@@ -3,7 +3,7 @@ import { INITIAL_WINDOW, MAX_WINDOW } from './frame.js';
 /** A window is the bottleneck if it is used up within this many round trips. */
 const ROUND_TRIPS_PER_WINDOW = 3;
 /** Below this, scheduling and not distance sets the delay. */
-const MIN_ROUND_TRIP = 1;
+const MIN_ROUND_TRIP = 3;
 /** A slow consumer returns what credit it has this often, so that its sender does not take it for stalled. */
 const SLOW_GRANT_INTERVAL = 250;
 

@@ -78,6 +78,10 @@ export class YamuxSession implements PipeReader, StreamContext {
     this.nextId = role === 'client' ? 1 : 2;
   }
 
+  get copiesWrites(): boolean {
+    return this.pipe.copiesWrites;
+  }
+
   /** Begins to read. */
   start(): void {
     this.pipe.attach(this);
@@ -207,7 +211,10 @@ export class YamuxSession implements PipeReader, StreamContext {
       if (frames.length === 0) break;
       this.progress += this.write(frames) - pingBytes;
       wrote = true;
-      for (const stream of served) stream.owner?.sent();
+      for (const stream of served) {
+        stream.outgoing.recycle();
+        stream.owner?.sent();
+      }
     }
     this.owner.host.budget.update();
     if (wrote && this.state === 'open') this.owner.host.sent();

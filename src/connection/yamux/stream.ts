@@ -1,7 +1,7 @@
 import { view } from '../../platform/bytes.js';
 import { ByteQueue } from '../byte-queue.js';
 import { protocolError } from '../protocol-error.js';
-import { DATA, encodeHeader, FIN, INITIAL_WINDOW, RST, WINDOW_UPDATE } from './frame.js';
+import { ACK, DATA, encodeHeader, FIN, INITIAL_WINDOW, RST, WINDOW_UPDATE } from './frame.js';
 import { ReceiveWindow, type WindowContext } from './receive-window.js';
 
 /** The most that one stream sends before another gets a turn. With its header, it fills one Noise record. */
@@ -21,6 +21,8 @@ export interface StreamOwner {
 
 /** What a stream needs of its session. */
 export interface StreamContext extends WindowContext {
+  /** As on the pipe. */
+  readonly copiesWrites: boolean;
   /** The stream has a frame to send. */
   schedule(stream: YamuxStream): void;
   /** Whether streams may give credit. */
@@ -34,7 +36,7 @@ export interface StreamContext extends WindowContext {
 /** One yamux stream. Every frame that it owes follows from its state, so a peer that never reads queues nothing. */
 export class YamuxStream {
   /** Append to it, and then call `flush`. */
-  readonly outgoing = new ByteQueue();
+  readonly outgoing: ByteQueue;
   owner: StreamOwner | undefined;
   /** Lower goes first. */
   priority = 0;
@@ -62,7 +64,9 @@ export class YamuxStream {
     readonly id: number,
     private flags: number,
     private preface?: Uint8Array,
-  ) {}
+  ) {
+    this.outgoing = new ByteQueue(context.copiesWrites);
+  }
 
   /** The bytes received and not yet consumed. */
   get unread(): number {
@@ -76,7 +80,7 @@ export class YamuxStream {
 
   /** Whether all that was written has left, and the FIN if one was asked for. */
   get flushed(): boolean {
-    return this.outgoing.length === 0 && this.writing !== 'ending' && this.flags === 0;
+    return this.outgoing.length === 0 && this.writing !== 'ending' && (this.flags & ~ACK) === 0;
   }
 
   /** Whether it could send a Data frame now. */
