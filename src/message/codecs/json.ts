@@ -1,9 +1,11 @@
 import { messageOf } from '../../node/errors.js';
+import { printable } from '../../node/wording.js';
 import { EMPTY } from '../../platform/bytes.js';
-import { cannotDecode, cannotEncode, kindOf } from './failures.js';
+import { cannotDecode, cannotEncode, kindOf, type Path } from './failures.js';
 import { excess, type StructuredCodecFactory, type StructureLimits, structured } from './structured.js';
-import { decodeText, encodeText } from './text.js';
+import { text } from './text.js';
 
+const utf8 = text();
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
 /** `[` and `{` differ by one bit, as do `]` and `}`. */
@@ -15,7 +17,7 @@ const CLOSE = 0x7d;
 export const json: StructuredCodecFactory = structured('json', (limits) => ({
   encode(value) {
     if (value === undefined) return EMPTY;
-    const bytes = encodeText(stringify(value));
+    const bytes = utf8.encode(stringify(value));
     const problem = scan(bytes, limits);
     if (problem) throw cannotEncode([], problem);
     return bytes;
@@ -24,9 +26,9 @@ export const json: StructuredCodecFactory = structured('json', (limits) => ({
     if (bytes.length === 0) return undefined;
     const problem = scan(bytes, limits);
     if (problem) throw cannotDecode([], problem);
-    const text = decodeText(bytes);
+    const source = utf8.decode(bytes);
     try {
-      return JSON.parse(text);
+      return JSON.parse(source);
     } catch {
       throw cannotDecode([], 'is not JSON');
     }
@@ -34,19 +36,41 @@ export const json: StructuredCodecFactory = structured('json', (limits) => ({
 }));
 
 function stringify(value: unknown): string {
-  let text: string | undefined;
+  let source: string | undefined;
   try {
-    text = JSON.stringify(value);
+    source = JSON.stringify(value);
   } catch (thrown) {
-    throw cannotEncode([], `cannot be JSON: ${messageOf(thrown)}`);
+    throw cannotEncode(
+      whereStringifyFails(value),
+      `cannot be JSON: ${printable(messageOf(thrown).split('\n')[0] ?? '')}`,
+    );
   }
-  if (text === undefined) throw cannotEncode([], `is ${kindOf(value)}, which JSON cannot hold`);
-  return text;
+  if (source === undefined) throw cannotEncode([], `is ${kindOf(value)}, which JSON cannot hold`);
+  return source;
+}
+
+/** Runs `JSON.stringify` again, to learn the last part that it reaches. */
+function whereStringifyFails(value: unknown): Path {
+  const paths = new Map<unknown, Path>();
+  let last: Path = [];
+  function follow(this: unknown, key: string, part: unknown): unknown {
+    const parent = paths.get(this);
+    last = parent ? [...parent, Array.isArray(this) ? Number(key) : key] : [];
+    if (typeof part === 'object') paths.set(part, last);
+    return part;
+  }
+  try {
+    JSON.stringify(value, follow);
+    return [];
+  } catch {
+    return last;
+  }
 }
 
 /** Counts the brackets outside strings, and so finds an excess before anything is built. */
 function scan(bytes: Uint8Array, limits: StructureLimits): string | undefined {
-  if (bytes.length <= Math.min(limits.maxDepth, limits.maxObjects)) return undefined;
+  // Each object takes two brackets.
+  if (bytes.length <= 2 * Math.min(limits.maxDepth, limits.maxObjects)) return undefined;
   let objects = 0;
   let depth = 0;
   let inString = false;

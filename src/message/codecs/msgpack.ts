@@ -1,38 +1,55 @@
 import { Decoder, Encoder } from '@msgpack/msgpack';
+import { allocate } from '#platform';
 import { messageOf } from '../../node/errors.js';
 import { printable } from '../../node/wording.js';
-import { concat, view } from '../../platform/bytes.js';
-import { cannotDecode } from './failures.js';
+import { plain } from './bytes.js';
+import { cannotDecode, cannotEncode, Fault, reported } from './failures.js';
+import { reviveCollections } from './msgpack-collections.js';
 import { extensionCodec } from './msgpack-extensions.js';
 import { Preparation } from './msgpack-prepare.js';
 import { scan } from './msgpack-scan.js';
-import { type StructuredCodecFactory, structured } from './structured.js';
+import { type StructuredCodecFactory, type StructureLimits, structured } from './structured.js';
 
 /** Each keeps the last buffer that it used, so one that has seen a larger value is replaced. */
 const MAX_KEPT = 64 * 1024;
 
 // Reuse makes them several times quicker. The depth has been checked before they run.
-const newEncoder = (): Encoder => new Encoder({ maxDepth: Number.POSITIVE_INFINITY });
+const newEncoder = (): Encoder => new Encoder({ extensionCodec, maxDepth: Number.POSITIVE_INFINITY });
 const newDecoder = (): Decoder => new Decoder({ extensionCodec });
 let encoder = newEncoder();
 let decoder = newDecoder();
 
-/** MessagePack: plain data, and also `Uint8Array`, `Date`, `bigint` and `undefined`. The default codec. */
+/** MessagePack: plain data, and also bytes, typed arrays, `Date`, `Map`, `Set`, `bigint` and `undefined`. The default. */
 export const msgpack: StructuredCodecFactory = structured('msgpack', (limits) => ({
-  encode(value) {
-    const shared = encoder.encodeSharedRef(new Preparation(limits).of(value));
-    if (shared.length <= MAX_KEPT) return concat([shared]);
+  encode: (value) => encode(value, limits),
+  decode: (bytes) => decode(bytes, limits),
+}));
+
+function encode(value: unknown, limits: StructureLimits): Uint8Array {
+  let shared: Uint8Array;
+  try {
+    shared = encoder.encodeSharedRef(new Preparation(limits).of(value, 0));
+  } catch (thrown) {
+    throw reported(thrown, cannotEncode);
+  }
+  if (shared.length > MAX_KEPT) {
     encoder = newEncoder();
     return shared;
-  },
-  decode(bytes) {
-    const checked = scan(view(bytes, 0), limits);
-    try {
-      return decoder.decode(checked);
-    } catch (thrown) {
-      throw cannotDecode([], `is not valid msgpack: ${printable(messageOf(thrown))}`);
-    } finally {
-      if (bytes.length > MAX_KEPT) decoder = newDecoder();
-    }
-  },
-}));
+  }
+  const own = allocate(shared.length);
+  own.set(shared);
+  return own;
+}
+
+function decode(input: Uint8Array, limits: StructureLimits): unknown {
+  const { bytes, hasCollections } = scan(plain(input), limits);
+  try {
+    const value = decoder.decode(bytes);
+    return hasCollections ? reviveCollections(value) : value;
+  } catch (thrown) {
+    if (thrown instanceof Fault) throw reported(thrown, cannotDecode);
+    throw cannotDecode([], `is not valid msgpack: ${printable(messageOf(thrown))}`);
+  } finally {
+    if (bytes.length > MAX_KEPT) decoder = newDecoder();
+  }
+}

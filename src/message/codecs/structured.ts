@@ -8,6 +8,12 @@ import { printable } from '../../node/wording.js';
 import type { Codec } from '../codec.js';
 import { cannotDecode } from './failures.js';
 
+/** How many objects and arrays a value may hold, unless its codec is told otherwise. */
+export const DEFAULT_MAX_OBJECTS = 500_000;
+const DEFAULT_MAX_DEPTH = 256;
+/** Encoding recurses, so a depth much beyond this would overflow the stack. */
+const HIGHEST_MAX_DEPTH = 1000;
+
 /** Bounds on the shape of a value, since a few bytes can stand for a large object. Both ends apply them. */
 export interface StructureOptions {
   /** How many objects and arrays one value may hold. Default 500,000. */
@@ -37,20 +43,29 @@ export function structured(
   make: (limits: StructureLimits) => Omit<Codec<unknown>, 'name'>,
 ): StructuredCodecFactory {
   return (first?: StandardSchemaV1 | StructureOptions, second?: StructureOptions): Codec<unknown> => {
-    const schema = first && '~standard' in first ? first : undefined;
-    const options = (second ?? (schema ? undefined : first) ?? {}) as StructureOptions;
-    checkOptions(`${name}()`, options, { maxObjects: rules.integer(1), maxDepth: rules.integer(1, 2000) });
-    const { encode, decode } = make({ maxObjects: options.maxObjects ?? 500_000, maxDepth: options.maxDepth ?? 256 });
+    const [schema, options = {}] = isSchema(first) ? [first, second] : [undefined, first ?? second];
+    checkOptions(`${name}()`, options, { maxObjects: rules.integer(1), maxDepth: rules.integer(1, HIGHEST_MAX_DEPTH) });
+    const { maxObjects = DEFAULT_MAX_OBJECTS, maxDepth = DEFAULT_MAX_DEPTH } = options;
+    const { encode, decode } = make({ maxObjects, maxDepth });
     return { name, encode, decode: schema ? (bytes) => validate(schema, decode(bytes)) : decode };
   };
 }
 
 /** Why a value with this many objects, at this depth, is refused, if it is. */
 export function excess(objects: number, depth: number, limits: StructureLimits): string | undefined {
-  if (depth > limits.maxDepth)
-    return `nests more than ${limits.maxDepth} deep, or holds itself. See the codec's maxDepth`;
-  if (objects <= limits.maxObjects) return undefined;
-  return `holds more than ${limits.maxObjects} objects and arrays. See the codec's maxObjects`;
+  if (objects > limits.maxObjects) return tooManyObjects(limits.maxObjects);
+  if (depth <= limits.maxDepth) return undefined;
+  return `nests more than ${limits.maxDepth} deep, or holds itself. Flatten it, or raise the codec's maxDepth at both ends`;
+}
+
+/** Completes "value …" for one that is past `maxObjects`. */
+export function tooManyObjects(maxObjects: number): string {
+  return `goes past ${maxObjects} objects and arrays in all. Split the value, or raise the codec's maxObjects at both ends`;
+}
+
+/** Some libraries' schemas are functions. */
+function isSchema(value: unknown): value is StandardSchemaV1 {
+  return '~standard' in Object(value);
 }
 
 function validate(schema: StandardSchemaV1, value: unknown): unknown {

@@ -1,31 +1,32 @@
 import { allocate } from '#platform';
 import type { Codec } from '../codec.js';
-import { cannotDecode, cannotEncode, kindOf, type Path } from './failures.js';
+import { cannotDecode, cannotEncode, kindOf } from './failures.js';
 
 /** Up to this length, a loop is quicker than a call to `TextEncoder`. */
 const SHORT = 128;
 
+/** Completes "value …" for a string that is not well formed. */
+export const LONE_SURROGATE = 'has half of a surrogate pair, which UTF-8 cannot hold. Mend it with toWellFormed()';
+
 const encoder = new TextEncoder();
 const decoder = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
 
-/** UTF-8, refusing what it cannot hold. */
-export function encodeText(value: unknown, path: Path = []): Uint8Array {
-  if (typeof value !== 'string') throw cannotEncode(path, `is ${kindOf(value)}, not a string`);
-  const ascii = value.length <= SHORT ? encodeAscii(value) : undefined;
-  if (ascii) return ascii;
-  if (!value.isWellFormed()) throw cannotEncode(path, 'has half of a surrogate pair, which UTF-8 cannot hold');
-  return encoder.encode(value);
+/** A string as UTF-8, or `undefined` if it has a lone surrogate. */
+export function toUtf8(value: string): Uint8Array | undefined {
+  const ascii = value.length <= SHORT ? toAscii(value) : undefined;
+  return ascii ?? (value.isWellFormed() ? encoder.encode(value) : undefined);
 }
 
-export function decodeText(bytes: Uint8Array, path: Path = []): string {
+/** The string in `bytes`, a leading byte-order mark included; or `undefined` if they are not UTF-8. */
+export function fromUtf8(bytes: Uint8Array): string | undefined {
   try {
     return decoder.decode(bytes);
   } catch {
-    throw cannotDecode(path, 'is not UTF-8');
+    return undefined;
   }
 }
 
-function encodeAscii(value: string): Uint8Array | undefined {
+function toAscii(value: string): Uint8Array | undefined {
   const bytes = allocate(value.length);
   for (let index = 0; index < value.length; index++) {
     const code = value.charCodeAt(index);
@@ -37,8 +38,17 @@ function encodeAscii(value: string): Uint8Array | undefined {
 
 const codec: Codec<string> = {
   name: 'text',
-  encode: (value) => encodeText(value),
-  decode: (bytes) => decodeText(bytes),
+  encode(value) {
+    if (typeof value !== 'string') throw cannotEncode([], `is ${kindOf(value)}, not a string`);
+    const bytes = toUtf8(value);
+    if (!bytes) throw cannotEncode([], LONE_SURROGATE);
+    return bytes;
+  },
+  decode(bytes) {
+    const value = fromUtf8(bytes);
+    if (value === undefined) throw cannotDecode([], 'is not UTF-8');
+    return value;
+  },
 };
 
 /** A string, as UTF-8. */

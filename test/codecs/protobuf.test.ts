@@ -1,0 +1,122 @@
+import fc from 'fast-check';
+import { protobuf } from 'peerbus';
+import protobufjs from 'protobufjs';
+import { describe, expect, test } from 'vitest';
+import { peerbus } from '#proto/link';
+import { toHex } from '../support/vectors.js';
+import { expectOnlyCodedFailures, failure, SEEDED, through } from './expectations.js';
+
+const Item = protobufjs
+  .parse(`
+    syntax = "proto3";
+    enum Colour { RED = 0; BLUE = 1; }
+    message Item {
+      uint32 id = 1; sint32 offset = 2; uint64 big = 3; sfixed64 signed = 4; float weight = 5; double exact = 6;
+      bool on = 7; string name = 8; bytes data = 9; Colour colour = 10; repeated int32 counts = 11;
+      repeated Item parts = 12; Item next = 13; map<string, int32> tags = 14; optional int32 maybe = 15;
+      oneof choice { int32 number = 16; string word = 17; }
+    }`)
+  .root.lookupType('Item');
+
+/** As with generated code, only `encode` and `decode` can be seen. */
+const Opaque = { encode: (value) => Item.encode(value), decode: (bytes) => Item.decode(bytes) };
+
+const items = fc.record(
+  {
+    id: fc.nat(),
+    offset: fc.integer(),
+    big: fc.maxSafeNat(),
+    weight: fc.float(),
+    exact: fc.double(),
+    on: fc.boolean(),
+    name: fc.string({ unit: 'binary' }),
+    data: fc.uint8Array({ minLength: 1 }),
+    counts: fc.array(fc.integer()),
+    tags: fc.dictionary(fc.constantFrom('a', 'b'), fc.integer()),
+  },
+  { requiredKeys: [] },
+);
+
+describe.each(Object.entries({ reflected: Item, opaque: Opaque }))('with a %s type', (_, type) => {
+  const codec = protobuf(type);
+
+  test('a message has the bytes that protobufjs writes, arrives whole, and can be sent on', () => {
+    const property = fc.property(items, (item) => {
+      const bytes = codec.encode(item);
+      expect(toHex(bytes)).toBe(toHex(Item.encode(item).finish()));
+      const read = codec.decode(bytes);
+      for (const [key, value] of Object.entries(item))
+        expect(key === 'big' ? Number(read.big) : read[key]).toEqual(value);
+      expect(toHex(codec.encode(read))).toBe(toHex(bytes));
+    });
+    fc.assert(property, SEEDED);
+  });
+
+  test('absent fields, rounded floats and 64-bit strings pass, and bytes arrive plain', () => {
+    const big = '18446744073709551615';
+    const read = through(codec, { id: undefined, next: null, counts: null, weight: 0.1, big, data: Buffer.from([7]) });
+    expect([read.id, read.weight, String(read.big)]).toEqual([0, Math.fround(0.1), big]);
+    expect(read.data).toStrictEqual(Uint8Array.of(7));
+  });
+
+  test.each([
+    [{ idd: 1 }, 'idd is no field'],
+    [{ id: 2 ** 32 }, 'id is the number 4294967296'],
+    [{ id: -1 }, 'id is the number -1'],
+    [{ id: 1.5 }, 'id is the number 1.5'],
+    [{ id: '1' }, 'id is a string'],
+    [{ big: -1 }, 'big is the number -1'],
+    [{ big: 5n }, 'big is a bigint, which its protobuf field cannot hold. Give'],
+    [{ weight: 1e39 }, 'weight is the number 1e+39'],
+    [{ on: 1 }, 'on is the number 1'],
+    [{ name: 5 }, 'name is the number 5'],
+    [{ name: new Uint8Array() }, 'name is a Uint8Array'],
+    [{ data: 'AAAA' }, 'data is a string'],
+    [{ colour: 'BLUE' }, 'colour is a string'],
+    [{ counts: [1, null] }, 'counts[1] is null'],
+    [{ counts: new Set([1]) }, 'counts is a Set'],
+    [{ tags: new Map([['a', 1]]) }, 'tags is a Map'],
+    [{ tags: { a: null } }, 'tags.a is null'],
+    [{ next: new Date() }, 'next is a Date'],
+    [{ number: 1, word: 'a' }, 'number is the number 1'],
+  ])('%o does not vanish in silence', (part, words) => {
+    expect(() => codec.encode({ parts: [part] })).toThrow(failure('ENCODE_FAILED', `value.parts[0].${words}`));
+  });
+
+  test('what makes the library throw gets a code and a field', () => {
+    const loop = { next: {} };
+    loop.next = loop;
+    expect(() => codec.encode(loop)).toThrow(failure('ENCODE_FAILED', 'value.next does not fit'));
+    expect(() => codec.encode({ id: 1, name: '\ud800' })).toThrow(failure('ENCODE_FAILED', 'value.name '));
+    expect(() => codec.encode(undefined)).toThrow(failure('ENCODE_FAILED', 'not a message'));
+  });
+
+  test('damaged bytes decode or fail with a code', () => expectOnlyCodedFailures(codec, items));
+});
+
+test('the quick check of a reflected type passes nothing that reading back would refuse', () => {
+  const verdict = (type, value) => {
+    try {
+      return toHex(protobuf(type).encode(value));
+    } catch (error) {
+      return error.code;
+    }
+  };
+  const scalars = [fc.double(), fc.maxSafeInteger(), fc.integer(), fc.boolean(), fc.string(), fc.uint8Array()];
+  const field = fc.constantFrom(...Object.keys(Item.fields));
+  const values = fc.anything({ key: field, values: [...scalars, fc.constant(null)], maxDepth: 1, maxKeys: 2 });
+  const property = fc.property(field, fc.oneof(values, ...scalars), (key, value) => {
+    expect(verdict(Item, { [key]: value })).toBe(verdict(Opaque, { [key]: value }));
+  });
+  fc.assert(property, { ...SEEDED, numRuns: 3000 });
+});
+
+test('a type generated by pbjs works, and is checked', () => {
+  const codec = protobuf(peerbus.link.Cause);
+  expect(through(codec, { code: 'X' })).toMatchObject({ code: 'X', message: '' });
+  expect(() => codec.encode({ cod: 'X' })).toThrow(failure('ENCODE_FAILED', 'value.cod is no field'));
+});
+
+test('what is no type is refused at once', () => {
+  expect(() => protobuf(Item.root)).toThrow(failure('BAD_OPTION', 'lookupType'));
+});
