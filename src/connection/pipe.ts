@@ -116,7 +116,11 @@ export abstract class Pipe {
     if (this.pumping) return;
     this.pumping = true;
     this.serveReads();
-    while (this.backlog?.length && this.reader && !this.paused && !this.reads) this.reader.data(this.backlog.shift());
+    while (this.backlog?.length && this.reader && !this.paused && !this.reads) {
+      this.reader.data(this.backlog.shift());
+      // The reader may have called `read`.
+      this.serveReads();
+    }
     if (this.backlog?.length === 0) this.backlog = undefined;
     this.pumping = false;
 
