@@ -23,8 +23,8 @@ export function withInjector<T>(injector: Injector, build: () => T): T {
 /** This node's instance of a plugin or service, installed if need be. For field initialisers and constructors. */
 export function inject<T>(token: Token<T>, options?: { readonly optional?: false }): T;
 /**
- * With `optional`, installs nothing. It finds what is listed anywhere in `plugins`, bound in the container, or installed
- * already; but not a plugin that only some later plugin injects.
+ * With `optional`, installs nothing. It finds what is listed anywhere in `plugins`, bound in the container, or
+ * installed already; but not a plugin that only some later plugin injects.
  */
 export function inject<T>(token: Token<T>, options: { readonly optional: boolean }): T | undefined;
 export function inject(token: Token, options?: { readonly optional?: boolean }): unknown {

@@ -1,5 +1,5 @@
 /**
- * Where a node meets inversify. A container costs about 20 KiB, half of an idle node, so a node keeps none: it makes a
+ * Where a node meets inversify. A container weighs more than all the rest of a node, so a node keeps none: it makes a
  * child of the application's for each class or binding that needs one, and drops it afterwards.
  */
 

@@ -4,11 +4,16 @@ import { PeerbusError } from '../node/errors.js';
 /** Registered, so that a class built against another copy of the package is still understood. */
 const MARKS = Symbol.for('peerbus.marks');
 
-/** A decorator, in standard and in legacy mode, that compiles only on a method that is assignable to `Fit`. */
-export interface DecoratorOf<Fit> {
-  (prototype: object, key: string | symbol, descriptor: { readonly value?: Fit }): void;
-  (method: Fit, context: { readonly kind: 'method' }): void;
-}
+/**
+ * A decorator that compiles only on a method that is assignable to `Fit`. Standard mode passes the method and a
+ * context; legacy mode the prototype, a key and a descriptor. It is one signature, because with overloads the compiler
+ * would explain the misfit of the wrong mode.
+ */
+export type DecoratorOf<Fit> = <Where extends string | symbol | { readonly kind: 'method' }>(
+  target: Where extends object ? NoInfer<Fit> : object,
+  where: Where,
+  ...legacy: Where extends object ? [] : [descriptor: { readonly value?: NoInfer<Fit> }]
+) => void;
 
 /** Made by `methodDecorator`. Call it for a decorator that records `value`, and give it to `Plugins.methods`. */
 export interface MethodMark<Value> {
@@ -44,7 +49,7 @@ export function methodDecorator<Value>(name: string, options: MethodDecoratorOpt
   const { key = Symbol(name), subject = (value): unknown => value } = options;
   const mark = (value: Value) => {
     const use = { key, decorator: name, value, subject: subject(value) };
-    return (target: unknown, where: unknown): void => decorate(use, target, where);
+    return (target: unknown, ...[where]: unknown[]): void => decorate(use, target, where);
   };
   return Object.assign(mark, { key });
 }
@@ -74,7 +79,7 @@ function decorate(use: Omit<MarkRecord, 'methodName' | 'get'>, target: unknown, 
     record(target as object, { ...use, methodName, get: (instance) => Reflect.get(instance, methodName) });
     return;
   }
-  // Without `Symbol.metadata`, a context leads to neither class nor prototype, so each instance is marked as it is made.
+  // Without `Symbol.metadata`, a context does not lead to the class, so each instance is marked as it is made.
   const mark = { ...use, methodName: context.name, get: context.access.get };
   context.addInitializer(function () {
     record(this as object, mark);
