@@ -11,11 +11,13 @@ export default defineConfig({
       { find: '#platform', replacement: here('src/platform/node.ts') },
       { find: /^peerbus$/, replacement: here('src/index.ts') },
       { find: 'peerbus/core', replacement: here('src/core.ts') },
+      { find: 'peerbus/sim', replacement: here('src/sim/index.ts') },
       { find: /^peerbus\/(.+)$/, replacement: here('plugins/$1/index.ts') },
     ],
   },
   test: {
     include: ['test/**/*.test.ts'],
+    globalSetup: 'scripts/generate-proto.mjs',
     testTimeout: 60_000,
     hookTimeout: 60_000,
     maxWorkers: 2,

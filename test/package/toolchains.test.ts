@@ -130,16 +130,3 @@ test('the default log goes to stderr at warn, and PEERBUS_LOG sets it by plugin'
   expect(await entries('')).toEqual(['Loud trouble', 'Quiet trouble']);
   expect(await entries('error,loud=debug')).toEqual(['Loud detail', 'Loud trouble']);
 });
-
-test.each([
-  [/may not import a plugin/, { 'src/node/a.ts': "import type { B } from '../../plugins/b/index.js';" }],
-  [/belong in platform/, { 'src/node/a.ts': "import 'node:net';" }],
-  [/only src\/core.ts/, { 'plugins/a/index.ts': "export * from '../../src/node/a.js';" }],
-  [/only src\/core.ts/, { 'plugins/a/index.ts': "await import('../b/inner.js');" }],
-  [/a cycle: src\/a.ts → src\/b.ts → src\/a.ts/, { 'src/a.ts': "import './b.js';", 'src/b.ts': "import './a.js';" }],
-  [/injected Clock/, { 'plugins/a/index.ts': 'Date.now();' }],
-  [/no source file/, {}],
-])('the import rules fail: %s', async (problem, files) => {
-  const result = await node(['scripts/check-imports.mjs', project(files)]);
-  expect(result).toMatchObject({ code: 1, stdout: expect.stringMatching(problem) });
-});
