@@ -99,6 +99,7 @@ export class ByteQueue {
 
   /** Removes `length` bytes as pieces, appending them to `pieces`. The queue must hold that many. */
   shiftInto(pieces: Uint8Array[], length: number): Uint8Array[] {
+    if (length > this.length) throw new RangeError(`Cannot take ${length} B from a queue of ${this.length} B.`);
     for (let left = length; left > 0; ) {
       const piece = this.shift(left);
       pieces.push(piece);

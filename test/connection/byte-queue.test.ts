@@ -74,3 +74,28 @@ test('a large chunk is kept by reference, and a sliver does not pin its buffer',
   queue.keep(large.subarray(0, 2000));
   expect(queue.shift().buffer).not.toBe(large.buffer);
 });
+
+test('a pooled queue reuses no slab before its bytes have left', () => {
+  const step = fc.tuple(fc.nat(1), fc.boolean(), fc.oneof(fc.nat(40), fc.nat(150_000)));
+  const property = fc.property(fc.array(step, { maxLength: 40, size: 'max' }), (steps) => {
+    const ends = [0, 1].map(() => ({ queue: new ByteQueue(true), model: Buffer.alloc(0) }));
+    return steps.every(([which, writes, size], index) => {
+      const end = ends[which];
+      if (writes) {
+        const bytes = Buffer.alloc(size, `${index},`);
+        end.queue.copy(bytes);
+        end.model = Buffer.concat([end.model, bytes]);
+        return true;
+      }
+      const intact = end.model.subarray(0, size).equals(end.queue.take(Math.min(size, end.model.length)));
+      end.model = end.model.subarray(size);
+      end.queue.recycle();
+      return intact;
+    });
+  });
+  fc.assert(property, { seed: 1, numRuns: 100 });
+});
+
+test('taking more than it holds is an error', () => {
+  expect(() => new ByteQueue().take(1)).toThrow(RangeError);
+});

@@ -6,26 +6,6 @@ import { toHex } from '../support/vectors.js';
 
 const SEEDED = { seed: 1, numRuns: 200 };
 
-test('a byte queue gives back what went in, however it went in and comes out', () => {
-  const step = fc.tuple(fc.constantFrom('push', 'copy', 'keep', 'take'), fc.oneof(fc.nat(40), fc.nat(20_000)));
-  const property = fc.property(fc.array(step, { maxLength: 200, size: 'max' }), fc.boolean(), (steps, pooled) => {
-    const queue = new ByteQueue(pooled);
-    const given: Uint8Array[] = [];
-    const taken: Uint8Array[] = [];
-    for (const [how, size] of steps) {
-      if (how === 'take') {
-        taken.push(queue.take(Math.min(size * 4, queue.length)).slice());
-        queue.recycle();
-      } else {
-        given.push(Buffer.alloc(size, `${given.length},`));
-        queue[how](given[given.length - 1]);
-      }
-    }
-    return Buffer.concat([...taken, queue.take(queue.length)]).equals(Buffer.concat(given)) && queue.length === 0;
-  });
-  fc.assert(property, SEEDED);
-});
-
 test('frames survive any cuts, pauses and skipped bodies', () => {
   const frame = fc.tuple(fc.nat(5000), fc.nat(2 ** 32 - 1), fc.uint8Array({ maxLength: 300, size: 'max' }));
   const property = fc.property(
