@@ -1,78 +1,115 @@
 import { once } from 'node:events';
-import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
-import { setImmediate } from 'node:timers/promises';
+import { connect, createServer } from 'node:net';
 import SecretStream from '@hyperswarm/secret-stream';
-import encodings from 'compact-encoding';
-import Protomux from 'protomux';
-import { BATCH_BYTES, type Stack } from '../stack.js';
+import Protomux, { type Message } from 'protomux';
+import { dialOptions, listen } from './loopback.js';
+import { type Outlet, pump } from './pump.js';
+import { Replies } from './replies.js';
+import type { Client, Connection, Count, Flood, Stack } from './stack.js';
 
-type Handler = (payload: Uint8Array) => void;
+interface Session {
+  readonly stream: SecretStream;
+  readonly mux: Protomux;
+  readonly data: Message;
+  readonly echo: Message;
+}
 
-// These packages ship no types, so the result's is inferred.
-function open(socket: Socket, initiator: boolean, keyPair: unknown, onData: Handler, onEcho: Handler) {
-  const stream = new SecretStream(initiator, socket, { keyPair });
-  stream.on('error', () => {});
-  const mux = Protomux.from(stream);
+function multiplex(stream: SecretStream, count: Count, onEcho: (payload: Uint8Array) => void): Session {
+  const mux = new Protomux(stream);
   const channel = mux.createChannel({ protocol: 'bench' });
-  const data = channel.addMessage({ encoding: encodings.raw, onmessage: onData });
-  const echo = channel.addMessage({ encoding: encodings.raw, onmessage: onEcho });
+  const data = channel.addMessage({ onmessage: (payload) => count(payload.length) });
+  const echo = channel.addMessage({ onmessage: onEcho });
   channel.open();
   return { stream, mux, data, echo };
+}
+
+function accept(onStream: (stream: SecretStream) => void): Promise<string> {
+  const keyPair = SecretStream.keyPair();
+  return listen(createServer({ noDelay: true }, (socket) => onStream(new SecretStream(false, socket, { keyPair }))));
+}
+
+async function dial(port: string, keyPair: object): Promise<SecretStream> {
+  const stream = new SecretStream(true, connect(dialOptions(port)), { keyPair }).on('error', ignore);
+  if (!(await stream.opened)) throw new Error('The handshake failed.');
+  return stream;
+}
+
+/** A broken connection shows as messages that never arrive. Its error comes too when the other process just leaves. */
+function ignore(): void {}
+
+function messageOutlet({ stream, mux, data }: Session, corked: boolean): Outlet {
+  const outlet: Outlet = {
+    write: (payload) => data.send(payload),
+    drained: () => (mux.drained ? undefined : once(stream, 'drain')),
+  };
+  return corked ? { ...outlet, cork: () => mux.cork(), uncork: () => mux.uncork() } : outlet;
+}
+
+function byteOutlet(stream: SecretStream): Outlet {
+  let room = true;
+  stream.on('drain', () => {
+    room = true;
+  });
+  return {
+    write(payload): boolean {
+      room = stream.write(payload);
+      return room;
+    },
+    drained: () => (room ? undefined : once(stream, 'drain')),
+  };
+}
+
+function connection(stream: SecretStream, corked: boolean): Connection {
+  const replies = new Replies();
+  const session = multiplex(stream, ignore, replies.arrived);
+  const { mux } = session;
+  const echo = (payload: Uint8Array): Promise<Uint8Array> => {
+    session.echo.send(payload);
+    return replies.next();
+  };
+  // The other end needs no cork, since protomux answers a batch with a batch.
+  const echoCorked = (payload: Uint8Array): Promise<Uint8Array> => {
+    if (mux.corked === 0) {
+      mux.cork();
+      process.nextTick(() => mux.uncork());
+    }
+    return echo(payload);
+  };
+  return {
+    flood: pump([messageOutlet(session, corked)]),
+    echo,
+    request: corked ? echoCorked : echo,
+    close: () => once(stream.end(), 'close'),
+  };
 }
 
 /** secret-stream and protomux over TCP. With `corked`, the sender batches each tick's messages by hand. */
 export function hyperswarm(corked: boolean): Stack {
   return {
-    async serve(count) {
-      const keyPair = SecretStream.keyPair();
-      const server = createServer({ noDelay: true }, (socket) => {
-        const { stream, echo } = open(
-          socket,
-          false,
-          keyPair,
-          ({ length }) => count(length),
-          (payload) => echo.send(payload),
-        );
-        stream.on('end', () => stream.end());
-      });
-      await once(server.listen(0, '127.0.0.1'), 'listening');
-      return String((server.address() as AddressInfo).port);
-    },
+    serve: (count) =>
+      accept((stream) => {
+        const { echo } = multiplex(stream, count, (payload) => void echo.send(payload));
+      }),
 
-    async client() {
+    serveStream: (count) =>
+      accept((stream) => stream.on('error', ignore).on('data', (chunk: Uint8Array) => count(chunk.length))),
+
+    async client(): Promise<Client> {
       const keyPair = SecretStream.keyPair();
-      return async (port) => {
-        let answered = (_: unknown): void => {};
-        const socket = connect({ host: '127.0.0.1', port: Number(port), noDelay: true });
-        const { stream, mux, data, echo } = open(
-          socket,
-          true,
-          keyPair,
-          () => {},
-          (payload) => answered(payload),
-        );
-        await stream.opened;
-        return {
-          async flood(payload, going) {
-            while (going()) {
-              if (corked) mux.cork();
-              for (let size = 0; size < BATCH_BYTES; size += payload.length) {
-                if (!data.send(payload) && !corked) await once(stream, 'drain');
-              }
-              if (corked) mux.uncork();
-              await (mux.drained ? setImmediate() : once(stream, 'drain'));
-            }
-          },
-          echo: (payload) =>
-            new Promise((resolve) => {
-              answered = resolve;
-              echo.send(payload);
-            }),
-          close: () => once(stream.end(), 'close'),
-        };
+      return {
+        connect: async (port) => connection(await dial(port, keyPair), corked),
+        async connectAll(ports): Promise<Flood> {
+          const outlets: Outlet[] = [];
+          for (const port of ports) {
+            outlets.push(messageOutlet(multiplex(await dial(port, keyPair), ignore, ignore), corked));
+          }
+          return pump(outlets);
+        },
+        openStream: async (port) => pump([byteOutlet(await dial(port, keyPair))]),
       };
     },
   };
 }
 
+/** Hyperswarm's stack as it is commonly used: a `send` for each message. */
 export const stack: Stack = hyperswarm(false);

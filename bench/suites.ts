@@ -1,0 +1,5 @@
+import type { Suite } from './harness/workload.js';
+import { link } from './link-suite.js';
+
+/** Every suite, in the order run. A new one is a file beside `link-suite.ts` and an entry here. */
+export const SUITES: readonly Suite[] = [link];
