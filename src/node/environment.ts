@@ -7,6 +7,7 @@ import { Random } from '../platform/random.js';
 import { Store } from '../platform/store.js';
 import { systemClock } from '../platform/system-clock.js';
 import { systemRandom } from '../platform/system-random.js';
+import { isBoundIn } from '../plugin/inversify-bridge.js';
 
 /** All that a node takes from the world, its transports aside. The simulator supplies its own. */
 export interface Environment {
@@ -18,7 +19,8 @@ export interface Environment {
 
 /** The real one, with any service that the application's container binds in its place. */
 export function realEnvironment(container: Container | undefined): Environment {
-  const bound = <T>(Token: abstract new () => T): T | undefined => container?.get(Token, { optional: true });
+  const bound = <T>(Token: abstract new () => T): T | undefined =>
+    container && isBoundIn(container, Token) ? container.get(Token) : undefined;
   return {
     clock: bound(Clock) ?? systemClock,
     random: bound(Random) ?? systemRandom,

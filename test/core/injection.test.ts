@@ -122,3 +122,8 @@ test.each([
 test('inject outside construction says where it works', () => {
   expect(() => inject(LocalNode)).toThrow(/field initialiser or a constructor/);
 });
+
+test('a container that binds by itself supplies no clock, random source or store', async () => {
+  await using node = await createNode({ container: new inversify.Container({ autobind: true }) });
+  expect(node.id).toMatch(/^[0-9a-f]{64}$/);
+});
