@@ -20,6 +20,7 @@ export { Pipe, type PipeReader } from './connection/pipe.js';
 export type { Listener, Transport } from './connection/transport.js';
 export { type Address, formatAddress, parseAddress } from './identity/address.js';
 export { Identity } from './identity/identity.js';
+export { mayDial, type Scope, scopeOf, sourceOf } from './identity/ip.js';
 export type { Codec } from './message/codec.js';
 export { type BinaryLayout, binary } from './message/codecs/binary.js';
 export { bytes } from './message/codecs/bytes.js';
