@@ -18,7 +18,7 @@ export type {
 } from './connection/link.js';
 export { Pipe, type PipeReader } from './connection/pipe.js';
 export type { Listener, Transport } from './connection/transport.js';
-export { type Address, formatAddress, parseAddress } from './identity/address.js';
+export { type Address, formatAddress, parseAddress, parseId } from './identity/address.js';
 export { Identity } from './identity/identity.js';
 export { mayDial, type Scope, scopeOf, sourceOf } from './identity/ip.js';
 export type { Codec } from './message/codec.js';
@@ -62,7 +62,7 @@ export type {
   PeerStats,
   WaitOptions,
 } from './node/peer.js';
-export { type Delivery, type DeliveryOutcome, type Resolver, Seams } from './node/seams.js';
+export { type Delivery, type DeliveryOutcome, type Doorkeeper, type Resolver, Seams } from './node/seams.js';
 export { printable } from './node/wording.js';
 export { concat } from './platform/bytes.js';
 export { Clock, type Timer } from './platform/clock.js';

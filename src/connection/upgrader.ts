@@ -170,7 +170,8 @@ export class Upgrader {
       throw new PeerbusError('WRONG_PEER', `${pipe.remote} answered with the key ${keys}. Check the address's id.`);
     }
     if (id === this.node.identity.id) {
-      throw new PeerbusError('WRONG_PEER', `${pipe.remote} has this node's own key. A node cannot connect to itself.`);
+      const problem = `${pipe.remote} has this node's own key. A node cannot connect to itself.`;
+      throw new PeerbusError('WRONG_PEER', problem, { peer: id });
     }
   }
 

@@ -1,6 +1,7 @@
 import type { Link } from '../connection/link.js';
 import { type Address, formatAddress } from '../identity/address.js';
 import type { Clock, Timer } from '../platform/clock.js';
+import type { Doorkeepers } from './doorkeepers.js';
 import { abortError, coded, PeerbusError } from './errors.js';
 import type { Transports } from './transports.js';
 
@@ -13,6 +14,7 @@ const TELLING_CODES = ['WRONG_NETWORK', 'REFUSED', 'UNSUPPORTED', 'WRONG_PEER'];
 /** What a race needs of its node. */
 export interface RaceContext {
   readonly transports: Transports;
+  readonly doorkeepers: Doorkeepers;
   readonly clock: Clock;
   readonly dialTimeout: number;
 }
@@ -79,6 +81,9 @@ export function summarize(errors: readonly PeerbusError[]): PeerbusError {
 
 async function dialOne(node: RaceContext, address: Address, controller: AbortController): Promise<Link> {
   const what = (): string => `Dialing ${formatAddress({ ...address, id: undefined })}`;
+  if (!node.doorkeepers.mayDial(address)) {
+    throw new PeerbusError('REFUSED', `${what()} is forbidden on this node. Check its allow and deny lists.`);
+  }
   const timer = node.clock.after(node.dialTimeout, () => {
     controller.abort(
       new PeerbusError('TIMEOUT', `${what()} took more than ${node.dialTimeout} ms (limits.dialTimeout).`),

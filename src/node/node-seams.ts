@@ -4,11 +4,12 @@ import type { Transport } from '../connection/transport.js';
 import type { Upgrader } from '../connection/upgrader.js';
 import { encodeValue } from '../message/encoding.js';
 import type { Type } from '../message/types.js';
+import type { Doorkeepers } from './doorkeepers.js';
 import { PeerbusError } from './errors.js';
 import type { Limits } from './limits.js';
 import { rejected } from './promises.js';
 import { RemotePeer } from './remote-peer.js';
-import { type Delivery, type DeliveryOutcome, type Resolver, Seams } from './seams.js';
+import { type Delivery, type DeliveryOutcome, type Doorkeeper, type Resolver, Seams } from './seams.js';
 import type { Session } from './session.js';
 import type { Transports } from './transports.js';
 
@@ -18,6 +19,7 @@ export interface SeamParts {
   readonly transports: Transports;
   readonly upgrader: Upgrader;
   readonly resolvers: Resolver[];
+  readonly doorkeepers: Doorkeepers;
   advertise(addresses: readonly string[]): void;
   self(): Session;
 }
@@ -45,6 +47,10 @@ export class NodeSeams extends Seams {
 
   addResolver(resolver: Resolver): void {
     this.#parts.resolvers.push(resolver);
+  }
+
+  addDoorkeeper(doorkeeper: Doorkeeper): void {
+    this.#parts.doorkeepers.add(doorkeeper);
   }
 
   advertise(addresses: readonly string[]): void {

@@ -1,6 +1,7 @@
 import type { Link } from '../connection/link.js';
 import type { Services } from '../message/exchange.js';
 import type { DisconnectReason } from './disconnect-reason.js';
+import type { Doorkeepers } from './doorkeepers.js';
 import type { Peer } from './peer.js';
 import { RemotePeer } from './remote-peer.js';
 import { Session, type SessionKeeper } from './session.js';
@@ -17,13 +18,14 @@ export class Roster implements SessionKeeper {
   /** By id: the session that the pair has picked, until it ends. */
   private readonly picked = new Map<string, Session>();
   /** Those that count against `limits.maxPeers`. */
-  private readonly seated = new Set<Session>();
+  private readonly seated = new Set<Peer>();
   private notices: (() => void)[] | undefined;
 
   /** @param onOpen Called for each admitted peer, before the plugins hear of it. */
   constructor(
     readonly services: Services,
     private readonly localPlugins: ReadonlyMap<string, readonly number[]>,
+    private readonly doorkeepers: Doorkeepers,
     private readonly onOpen: (peer: Peer) => void,
   ) {}
 
@@ -64,8 +66,10 @@ export class Roster implements SessionKeeper {
   }
 
   seat(session: Session): boolean {
+    // A doorkeeper that evicts a peer runs hooks, which may end this session too.
+    if (!this.doorkeepers.maySeat(session.peer, this.seated) || session.reason) return false;
     if (this.seated.size >= this.services.limits.maxPeers) return false;
-    this.seated.add(session);
+    this.seated.add(session.peer);
     return true;
   }
 
@@ -79,7 +83,7 @@ export class Roster implements SessionKeeper {
   }
 
   leaving(session: Session): void {
-    this.seated.delete(session);
+    this.seated.delete(session.peer);
   }
 
   ended(session: Session, reason: DisconnectReason): void {

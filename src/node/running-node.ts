@@ -26,6 +26,7 @@ import { Broadcaster } from './broadcaster.js';
 import { rules } from './check-options.js';
 import { MAX_ADDRESSES } from './claimed-addresses.js';
 import { Dialer } from './dialer.js';
+import { Doorkeepers } from './doorkeepers.js';
 import { type Environment, realEnvironment } from './environment.js';
 import { coded, PeerbusError } from './errors.js';
 import type { Events, NodeEvents } from './events.js';
@@ -104,8 +105,10 @@ class RunningNode extends LocalNode {
 
     const book = new AddressBook();
     const transports = this.#transports;
-    this.#roster = new Roster(this.#services, this.#announced, (peer) => book.remember(peer));
-    this.#dialer = new Dialer({ id, transports, clock, dialTimeout: limits.dialTimeout }, this.#roster, this.signal);
+    const doorkeepers = new Doorkeepers(reporter);
+    this.#roster = new Roster(this.#services, this.#announced, doorkeepers, (peer) => book.remember(peer));
+    const { dialTimeout } = limits;
+    this.#dialer = new Dialer({ id, transports, doorkeepers, clock, dialTimeout }, this.#roster, this.signal);
     this.#dialer.resolvers.push(book);
     this.#broadcaster = new Broadcaster(this.#roster, random, () => this.#selfSession());
 
@@ -116,6 +119,7 @@ class RunningNode extends LocalNode {
       transports,
       upgrader: new Upgrader({ identity, cryptography, clock, network, handshakeTimeout, greeting }),
       resolvers: this.#dialer.resolvers,
+      doorkeepers,
       advertise: (addresses) => this.#advertise(addresses.map(parseAddress)),
       self: () => this.#selfSession(),
     });

@@ -1,6 +1,7 @@
 import type { Handshake } from '../connection/handshake.js';
 import type { LinkTransport } from '../connection/link.js';
 import type { Transport } from '../connection/transport.js';
+import type { Address } from '../identity/address.js';
 import type { Type, TypeName } from '../message/types.js';
 import type { Peer } from './peer.js';
 
@@ -8,6 +9,18 @@ import type { Peer } from './peer.js';
 export interface Resolver {
   /** Its addresses, best first, or none. `signal` aborts when nobody waits any more. */
   resolve(id: string, signal: AbortSignal): readonly string[] | Promise<readonly string[]>;
+}
+
+/** Has a say in which addresses the node dials, and in who gets one of `limits.maxPeers`. Both answers are synchronous. */
+export interface Doorkeeper {
+  /** Asked before every dial, whoever makes it. `false` fails that address with `REFUSED`. */
+  mayDial?(address: Address): boolean;
+  /**
+   * Asked once every `admit` hook has agreed, so that nobody is evicted for a peer that is then refused. `false` turns
+   * the newcomer away with `TOO_MANY_PEERS`. Disconnecting one of `seated` frees its place at once.
+   * @param seated Those who have a place. Some may still wait for the other end to admit them.
+   */
+  maySeat?(newcomer: Peer, seated: ReadonlySet<Peer>): boolean;
 }
 
 /** A one-way message that a plugin carried inside one of its own. */
@@ -40,6 +53,9 @@ export abstract class Seams {
 
   /** Resolvers are asked in turn, after the address book, until an address answers. */
   abstract addResolver(resolver: Resolver): void;
+
+  /** Every doorkeeper must agree. */
+  abstract addDoorkeeper(doorkeeper: Doorkeeper): void;
 
   /** Replaces `node.addresses`, and tells the peers. */
   abstract advertise(addresses: readonly string[]): void;
