@@ -1,13 +1,7 @@
-import { bulkRate, connectedPair, messageRate } from '../ends/pair.js';
-import type { Sampler, Workload } from '../harness/workload.js';
+import { bulkRate, messageRate } from '../ends/pair.js';
+import type { Workload } from '../harness/workload.js';
 import { STACK_NAMES, UNCORKED } from '../stacks/stack.js';
-
-function flooding(size: number): Workload['prepare'] {
-  return async (stack, rig) => {
-    const pair = await connectedPair(stack, rig);
-    return (duration) => messageRate(pair, size, duration);
-  };
-}
+import { onPair } from './on-pair.js';
 
 /** The cost of a message. */
 export const small: Workload = {
@@ -21,7 +15,7 @@ export const small: Workload = {
     { tier: 'floor', against: 'hyperswarm', bound: 10 },
     { tier: 'floor', against: 'libp2p', bound: 20 },
   ],
-  prepare: flooding(64),
+  prepare: onPair((pair, duration) => messageRate(pair, 64, duration)),
 };
 
 /** Where messages and bytes both count. */
@@ -35,7 +29,7 @@ export const medium: Workload = {
     { tier: 'target', against: 'hyperswarm-corked', bound: 1 },
     { tier: 'floor', against: 'hyperswarm', bound: 2 },
   ],
-  prepare: flooding(1024),
+  prepare: onPair((pair, duration) => messageRate(pair, 1024, duration)),
 };
 
 /** The cost of a byte. */
@@ -50,8 +44,5 @@ export const bulk: Workload = {
     { tier: 'target', against: 'libp2p', bound: 1.7 },
     { tier: 'floor', against: 'libp2p', bound: 1.5 },
   ],
-  async prepare(stack, rig): Promise<Sampler> {
-    const pair = await connectedPair(stack, rig);
-    return (duration) => bulkRate(pair, duration);
-  },
+  prepare: onPair(bulkRate),
 };

@@ -1,6 +1,7 @@
-import { BULK_SIZE, connectedPair } from '../ends/pair.js';
-import type { Sampler, Workload } from '../harness/workload.js';
+import { BULK_SIZE } from '../ends/pair.js';
+import type { Workload } from '../harness/workload.js';
 import { UNCORKED } from '../stacks/stack.js';
+import { onPair } from './on-pair.js';
 
 /** How long an urgent message waits behind a transfer on the same connection. */
 export const priority: Workload = {
@@ -10,12 +11,9 @@ export const priority: Workload = {
   better: 'lower',
   entrants: UNCORKED,
   goals: [{ tier: 'target', against: 'hyperswarm', bound: 0.2 }],
-  async prepare(stack, rig): Promise<Sampler> {
-    const { receiver, sender } = await connectedPair(stack, rig);
-    return async (duration) => {
-      const { sent, p99 } = await sender.call('probe', BULK_SIZE, duration);
-      await receiver.call('receive', sent * BULK_SIZE);
-      return p99;
-    };
-  },
+  prepare: onPair(async ({ receiver, sender }, duration) => {
+    const { sent, p99 } = await sender.call('probe', BULK_SIZE, duration);
+    await receiver.call('receive', sent * BULK_SIZE);
+    return p99;
+  }),
 };

@@ -1,6 +1,6 @@
-import { connectedPair } from '../ends/pair.js';
-import type { Sampler, Workload } from '../harness/workload.js';
+import type { Workload } from '../harness/workload.js';
 import { STACK_NAMES, UNCORKED } from '../stacks/stack.js';
+import { onPair } from './on-pair.js';
 
 const IN_FLIGHT = 256;
 
@@ -16,10 +16,7 @@ export const roundTrips: Workload = {
     { tier: 'target', against: 'libp2p', bound: 2 },
     { tier: 'floor', against: 'libp2p', bound: 1.5 },
   ],
-  async prepare(stack, rig): Promise<Sampler> {
-    const { sender } = await connectedPair(stack, rig);
-    return (duration) => sender.call('roundTrips', duration);
-  },
+  prepare: onPair(({ sender }, duration) => sender.call('roundTrips', duration)),
 };
 
 /** The cost of a request. libp2p opens a stream for each, as its own protocols do. */
@@ -30,8 +27,5 @@ export const requests: Workload = {
   better: 'higher',
   entrants: STACK_NAMES,
   goals: [{ tier: 'target', against: 'libp2p', bound: 10 }],
-  async prepare(stack, rig): Promise<Sampler> {
-    const { sender } = await connectedPair(stack, rig);
-    return (duration) => sender.call('requests', IN_FLIGHT, duration);
-  },
+  prepare: onPair(({ sender }, duration) => sender.call('requests', IN_FLIGHT, duration)),
 };

@@ -1,6 +1,7 @@
 import { bulkRate, spawnPair } from '../ends/pair.js';
-import type { Sampler, Workload } from '../harness/workload.js';
+import type { Workload } from '../harness/workload.js';
 import { UNCORKED } from '../stacks/stack.js';
+import { onPair } from './on-pair.js';
 
 /** `peer.open`, against the other stacks' plain streams. */
 export const stream: Workload = {
@@ -13,9 +14,9 @@ export const stream: Workload = {
     { tier: 'target', against: 'hyperswarm', bound: 1 },
     { tier: 'target', against: 'libp2p', bound: 1.7 },
   ],
-  async prepare(stack, rig): Promise<Sampler> {
+  prepare: onPair(bulkRate, async (stack, rig) => {
     const pair = await spawnPair(stack, rig);
     await pair.sender.call('openStream', await pair.receiver.call('serveStream', stack));
-    return (duration) => bulkRate(pair, duration);
-  },
+    return pair;
+  }),
 };
