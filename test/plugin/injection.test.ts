@@ -5,12 +5,17 @@ import {
   Keepalive,
   LocalNode,
   Logger,
+  message,
+  on,
   PeerbusError,
   Plugins,
   plugin,
   Store,
+  text,
 } from 'peerbus';
 import { expect, test } from 'vitest';
+
+const Chat = message('chat', text());
 
 const labels = (node: LocalNode) =>
   node
@@ -49,6 +54,58 @@ test('a class that is both listed and configured gets its options, in either ord
     await using node = await createNode({ plugins });
     expect(node.get(Scores).options).toEqual({ top: 3 });
   }
+});
+
+test('options reach a plugin that another injects first, and there is one instance', async () => {
+  @plugin()
+  class Scores {
+    constructor(readonly options: { top?: number } = {}) {}
+  }
+  class Game {
+    scores = inject(Scores);
+  }
+  await using node = await createNode({ plugins: [Game, configure(Scores, { top: 3 })] });
+  expect(node.get(Game).scores).toBe(node.get(Scores));
+  expect(node.get(Scores).options).toEqual({ top: 3 });
+});
+
+test('optional finds what is listed later, and installs nothing', async () => {
+  class Listed {}
+  class Absent {}
+  class User {
+    found = [inject(Listed, { optional: true }), inject(Absent, { optional: true })];
+  }
+  await using node = await createNode({ plugins: [User, Listed] });
+  expect(node.get(User).found).toEqual([expect.any(Listed), undefined]);
+  expect(() => node.get(Absent)).toThrow(/Absent is not installed/);
+});
+
+test('hooks are found on listed and decorated classes only, and handlers are inherited', async () => {
+  const log: string[] = [];
+  class Service {
+    startup = () => log.push('service');
+  }
+  class Base {
+    @on(Chat) hear(line: string) {
+      log.push(`base ${line}`);
+    }
+  }
+  @plugin()
+  class Child extends Base {
+    service = inject(Service);
+    @on(Chat) override hear(line: string) {
+      log.push(`child ${line}`);
+    }
+  }
+  await using node = await createNode({
+    plugins: [
+      class {
+        child = inject(Child);
+      },
+    ],
+  });
+  await node.broadcast(Chat, 'hi', { self: true });
+  expect(log).toEqual(['child hi']);
 });
 
 test('optional does not see a plugin that only a later one injects', async () => {
@@ -136,6 +193,28 @@ const needing = (token: unknown) =>
     need = inject(token as string);
   };
 
+class A {
+  b = inject(B);
+}
+class B {
+  c = inject(C);
+}
+class C {
+  a = inject(A);
+}
+class Broken {
+  constructor() {
+    throw new Error('no disk');
+  }
+}
+class Outer {
+  broken = inject(Broken);
+}
+class Clash {
+  @on(Chat) receive() {}
+}
+@plugin({ name: 'twin' })
+class Twin {}
 class Ouroboros {
   self = inject(Ouroboros);
 }
@@ -149,6 +228,12 @@ class Impatient {
 }
 
 test.each([
+  ['DEPENDENCY_CYCLE', /A → B → C → A/, [A]],
+  ['PLUGIN_FAILED', /Outer → Broken: no disk/, [Outer]],
+  ['BAD_OPTION', /Keepalive is configured twice/, [configure(Keepalive, {}), configure(Keepalive, {})]],
+  ['BAD_OPTION', /Did you mean 'timeout'/, [configure(Keepalive, { timout: 1 } as never)]],
+  ['BAD_PLUGIN', /receive\(\) has the name of a hook/, [Clash]],
+  ['BAD_PLUGIN', /name 'twin' too/, [Twin, class extends Twin {}]],
   ['DEPENDENCY_CYCLE', /: Ouroboros → Ouroboros\./, [needing(Ouroboros)]],
   ['OUT_OF_PAPER', /^Add paper\.$/, [needing(OutOfPaper)]],
   ['BAD_PLUGIN', /Needy → Needy: nothing is bound to 'url'/, [needing(needing('url'))]],

@@ -154,3 +154,8 @@ test('the container does not keep a closed node in memory', async () => {
   });
   expect(await run(['--expose-gc', 'main.js'], folder)).toEqual({ code: 0, stderr: '', stdout: 'true true\n' });
 });
+
+test('a container that binds by itself supplies no clock, random source or store', async () => {
+  await using node = await createNode({ container: new inversify.Container({ autobind: true }) });
+  expect(node.id).toMatch(/^[0-9a-f]{64}$/);
+});
