@@ -68,7 +68,7 @@ export class Identity {
   }
 
   /** A 32-byte secret that only this node and the node `id` can derive. It never changes, and has no forward secrecy. */
-  agree(id: string, domain = 'default'): Uint8Array {
+  agree(id: string, domain: string): Uint8Array {
     const key = keyOf(id);
     const theirs = key && toMontgomery(key);
     if (!theirs) throw new PeerbusError('BAD_OPTION', `'${shortId(String(id))}' is not the id of a node.`);

@@ -66,6 +66,10 @@ describe.each(BACK_ENDS)('an identity on %s', (_, cryptography) => {
     }
   });
 
+  test('agrees on nothing without a domain', () => {
+    expect(() => alice.agree(bob.id, undefined as never)).toThrow(coded('BAD_OPTION'));
+  });
+
   test('agrees with an id just when it is a point of the curve, and not of small order', () => {
     for (const id of ['', 'nonsense', undefined, '00'.repeat(32), '01'.padEnd(64, '0'), 'ff'.repeat(32)]) {
       expect(() => alice.agree(id, 'a')).toThrow(coded('BAD_OPTION'));
