@@ -9,7 +9,7 @@ import type { SecureChannel } from './handshake.js';
 import { FAILURE_TAG, LANE_CODES, type LaneName, STREAM_CODE } from './lane-format.js';
 import { ControlReader, type LaneReader, MessageReader, ReplyReader } from './lane-reader.js';
 import { LaneWriter } from './lane-writer.js';
-import type { Failure, Greeting, Lane, Link, LinkHost, LinkStream, Payload } from './link.js';
+import type { Failure, Greeting, Lane, Link, LinkHost, LinkStream, Payload, Signal } from './link.js';
 import { protocolError } from './protocol-error.js';
 import { LabelReader, streamLabel } from './stream-label.js';
 import { UserStream } from './user-stream.js';
@@ -52,6 +52,9 @@ export class LaneLink implements Link {
   private readonly readers: (LaneReader | undefined)[] = LANE_NAMES.map(() => undefined);
   private userStreams: Set<UserStream> | undefined;
   private unlabelled = 0;
+  /** The peer's `done`, and the end of the link, wait here while replies that came before them are still unread. */
+  private heldDone: Signal | undefined;
+  private heldEnd: { readonly cause: Cause; readonly remote: boolean } | undefined;
   private gone = false;
   private onGone: (() => void) | undefined;
 
@@ -103,7 +106,7 @@ export class LaneLink implements Link {
 
   send(type: Type, id: number, payload: Payload): void {
     if (type.kind === 'reply') {
-      this.writer(LANE_CODES.reply).writeValue(0, id, payload, type.compress);
+      this.answerer(LANE_CODES.reply)?.writeValue(0, id, payload, type.compress);
       return;
     }
     const writer = this.writer(LANE_CODES[type.priority]);
@@ -112,11 +115,11 @@ export class LaneLink implements Link {
 
   fail(id: number, { code, message, data }: Failure): void {
     const body = peerbus.link.Failure.encode({ code, message, data: data ?? null }).finish();
-    this.writer(LANE_CODES.reply).write(FAILURE_TAG, id, body);
+    this.answerer(LANE_CODES.reply)?.write(FAILURE_TAG, id, body);
   }
 
   signal(frame: ControlFrame): void {
-    this.writer(LANE_CODES.control).write(0, 0, encodeControl(frame));
+    this.answerer(LANE_CODES.control)?.write(0, 0, encodeControl(frame));
   }
 
   queued(lane: Lane): number {
@@ -147,7 +150,7 @@ export class LaneLink implements Link {
 
   close(cause: Cause): Promise<void> {
     this.isOpen = false;
-    if (this.session.mayOpen) this.signal({ kind: 'close', cause });
+    this.signal({ kind: 'close', cause });
     const code = cause.code === 'PROTOCOL_ERROR' ? GO_AWAY_PROTOCOL_ERROR : GO_AWAY_NORMAL;
     this.session.goAway(code, this.writers[LANE_CODES.control]?.stream);
 
@@ -179,7 +182,7 @@ export class LaneLink implements Link {
   /** For the session and the lanes. */
   failed(thrown: unknown): void {
     const error = thrown instanceof PeerbusError ? thrown : protocolError(messageOf(thrown));
-    this.end({ code: 'PROTOCOL_ERROR', message: error.message }, false);
+    if (this.isOpen) this.host.ended({ code: 'PROTOCOL_ERROR', message: error.message }, false);
   }
 
   /** For the session. */
@@ -199,11 +202,32 @@ export class LaneLink implements Link {
   control(body: Uint8Array): void {
     const frame = decodeControl(body);
     if (frame?.kind === 'close') this.end(frame.cause, true);
+    else if (frame?.kind === 'progress' && frame.done && this.hasUnreadReplies) this.heldDone = frame;
     else if (frame) this.host.signal(frame);
   }
 
+  /** For the lanes. */
+  readOn(): void {
+    if (this.hasUnreadReplies) return;
+    const { heldDone, heldEnd } = this;
+    this.heldDone = undefined;
+    if (heldDone && this.isOpen) this.host.signal(heldDone);
+    if (heldEnd && this.isOpen) this.host.ended(heldEnd.cause, heldEnd.remote);
+  }
+
+  /** Only the limit on what one turn inflates leaves any, so they are read soon. */
+  private get hasUnreadReplies(): boolean {
+    return Boolean(this.readers[LANE_CODES.reply]?.stream.unread);
+  }
+
   private end(cause: Cause, remote: boolean): void {
-    if (this.isOpen) this.host.ended(cause, remote);
+    this.heldEnd ??= { cause, remote };
+    this.readOn();
+  }
+
+  /** A lane for replies or signals, unless the peer has gone and there is nobody to tell. */
+  private answerer(code: number): LaneWriter | undefined {
+    return this.session.mayOpen ? this.writer(code) : this.writers[code];
   }
 
   private writer(code: number): LaneWriter {

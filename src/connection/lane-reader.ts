@@ -28,6 +28,8 @@ export interface ReaderContext {
   readonly isOpen: boolean;
   /** A frame of the control lane. */
   control(body: Uint8Array): void;
+  /** A lane that had paused to let the event loop turn has read on. */
+  readOn(): void;
   failed(thrown: unknown): void;
 }
 
@@ -72,6 +74,7 @@ export abstract class LaneReader extends FrameParser implements StreamOwner {
   private endTurn(): void {
     this.inflated = 0;
     this.stream.resume();
+    this.link.readOn();
   }
 }
 

@@ -44,10 +44,13 @@ export class Backlog {
     if (message.kind !== 'message') this.calls.set(message.id, message);
   }
 
-  /** The message waits for its type's turnstile. That may take long, so it lets go of the buffer that it came in. */
+  /**
+   * Counts a message's bytes, but gives it no place on its lane: it waits at a turnstile, or has opened a stream. That
+   * may take long, so it lets go of the buffer that it came in.
+   */
   setAside(message: Received): void {
     this.release(message);
-    if (message.bytes.length < message.bytes.buffer.byteLength) message.bytes = message.bytes.slice();
+    if (message.bytes.length < message.bytes.buffer.byteLength) message.bytes = new Uint8Array(message.bytes);
     this.hold(message);
     this.count(message, -1, 0);
   }
@@ -65,17 +68,18 @@ export class Backlog {
     if (this.calls.get(message.id) === message) this.calls.delete(message.id);
   }
 
-  /** The peer no longer waits for this request or stream. */
-  cancel(id: number): void {
+  /** The peer no longer waits for this request or stream. Returns it, if it is held. */
+  cancel(id: number): Received | undefined {
     const call = this.calls.get(id);
     if (call) {
       call.cancel(new PeerbusError('ABORTED', 'The caller stopped waiting.', { peer: call.peer.id }));
-      return;
+      return call;
     }
     this.earlyCancels ??= new Set();
     this.earlyCancels.add(id);
     const [oldest] = this.earlyCancels;
     if (this.earlyCancels.size > MAX_EARLY_CANCELS) this.earlyCancels.delete(oldest as number);
+    return undefined;
   }
 
   /** Whether the cancellation of this request came before it. */

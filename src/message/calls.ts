@@ -1,17 +1,18 @@
 import type { Failure, LinkStream } from '../connection/link.js';
 import { abortError, PeerbusError } from '../node/errors.js';
 import type { WaitOptions } from '../node/peer.js';
+import { rejectedNextTurn } from '../node/promises.js';
 import { Wait, type WaitOwner } from '../node/wait.js';
 import { printable, quoted, shortId } from '../node/wording.js';
 import { EncodedPayload, encodeValue, sizeLimitOf, unreadable } from './encoding.js';
 import type { Exchange } from './exchange.js';
-import { decodeFailureData } from './failure-data.js';
+import { decodeFailureData, MAX_FAILURE_TEXT } from './failure-data.js';
 import type { Outbox } from './outbox.js';
 import { Received, type Recipient } from './received.js';
+import { recordMessage } from './traffic.js';
 import type { Priority, Type } from './types.js';
 
 const MAX_ID = 2 ** 32 - 1;
-const MAX_FAILURE_TEXT = 4096;
 
 /** The codes that a peer may give a failure. Any other would let it pose as a local condition. */
 const REMOTE_CODES = new Set([
@@ -62,6 +63,7 @@ export class Calls implements WaitOwner<Call> {
       this.outbox.enqueue(type, call.id, payload);
     } catch (error) {
       this.take(call.id)?.reject(error);
+      return rejectedNextTurn(clock, error);
     }
     return wait.promise;
   }
@@ -75,13 +77,11 @@ export class Calls implements WaitOwner<Call> {
   reply(id: number, bytes: Uint8Array): void {
     const type = this.waits.get(id)?.subject.type.reply;
     if (!type || this.validating?.has(id)) return;
-    const { counters, services, peer, admitted } = this.exchange;
+    const { services, admitted } = this.exchange;
     const description = { name: type.name, kind: type.kind, codec: type.codec.name, replyCodec: '', admission: false };
     const reply = new Received(this.inbox, description, id, bytes, 0, 0);
     reply.early = !admitted;
-    counters.messagesReceived++;
-    const { events } = services.reporter;
-    if (events.has('message')) events.emit('message', { peer, direction: 'in', name: type.name, kind: 'reply', bytes });
+    recordMessage(this.exchange, 'in', type, bytes);
 
     const verdict = services.hooks.validate(reply);
     if (typeof verdict === 'boolean') {

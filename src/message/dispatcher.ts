@@ -1,3 +1,4 @@
+import type { LinkStream } from '../connection/link.js';
 import { coded, PeerbusError } from '../node/errors.js';
 import { isPromise } from '../node/promises.js';
 import type { DeliveryOutcome } from '../node/seams.js';
@@ -11,7 +12,7 @@ import type { Type } from './types.js';
 /** Calls the handlers of one peer's messages, and sees to what they return or throw. */
 export class Dispatcher {
   readonly responder: Responder;
-  /** The requests whose handlers have yet to reply. A closing link waits for them. */
+  /** The requests whose handlers have yet to reply, and whose callers still wait. A closing link waits for them. */
   unanswered = 0;
   /** The request whose handler is on the call stack, until that handler is `excused`. */
   private current: Received | undefined;
@@ -23,6 +24,12 @@ export class Dispatcher {
   /** The handler on the call stack is closing the link, and may await that; so the close must not await it. */
   excuseCurrent(): void {
     this.current = undefined;
+  }
+
+  /** No reply to this request is owed any more: it has been sent, or its caller has given up. */
+  discharge(request: Received): void {
+    if (request.owed) this.unanswered--;
+    request.owed = false;
   }
 
   /** Starts the handlers. Returns a promise, which never rejects, if the message keeps its place until then. */
@@ -98,7 +105,7 @@ export class Dispatcher {
     this.current = request;
     try {
       const result = handler(value, request);
-      if (isPromise(result)) return this.answerLater(request, replyType, result, this.current === request ? 1 : 0);
+      if (isPromise(result)) return this.answerLater(request, replyType, result);
       this.responder.reply(request, replyType, result);
     } catch (thrown) {
       this.failed(request, thrown);
@@ -108,34 +115,37 @@ export class Dispatcher {
     return undefined;
   }
 
-  private async answerLater(request: Received, type: Type, result: PromiseLike<unknown>, owed: number): Promise<void> {
-    this.unanswered += owed;
+  private async answerLater(request: Received, type: Type, result: PromiseLike<unknown>): Promise<void> {
+    request.owed = this.current === request;
+    if (request.owed) this.unanswered++;
     try {
       this.responder.reply(request, type, await result);
     } catch (thrown) {
       this.failed(request, thrown);
     }
-    this.unanswered -= owed;
+    this.discharge(request);
   }
 
   private openStream(opening: Received, { type, handler }: Registration): Promise<unknown> | undefined {
-    let accepted: ReturnType<Responder['accept']>;
     try {
-      accepted = this.responder.accept(opening, type, opening.read(type));
+      const { stream, incoming } = this.responder.accept(opening, type, opening.read(type));
+      return this.serveStream(opening, stream, () => handler(incoming, opening));
     } catch (thrown) {
       this.drop(opening, thrown);
       return undefined;
     }
-    const run = async (): Promise<void> => {
-      await handler(accepted.incoming, opening);
-      this.responder.handled(accepted.stream);
-    };
-    return run().catch((thrown) => {
-      accepted.stream.reset(new PeerbusError('STREAM_RESET', 'The handler of the stream failed.', { cause: thrown }));
+  }
+
+  private async serveStream(opening: Received, stream: LinkStream, handle: () => unknown): Promise<void> {
+    try {
+      await handle();
+    } catch (thrown) {
+      stream.reset(new PeerbusError('STREAM_RESET', 'The handler of the stream failed.', { cause: thrown }));
       // A handler that merely passes on the end of its stream has done nothing wrong.
       const code = thrown instanceof PeerbusError ? thrown.code : undefined;
       if (code !== 'STREAM_RESET' && code !== 'PEER_CLOSED') this.failed(opening, thrown);
-    });
+    }
+    this.responder.handled(stream);
   }
 
   private failed(message: Received, thrown: unknown): void {

@@ -54,7 +54,7 @@ export class Expectations implements WaitOwner<Expectation> {
   keep(message: Received): boolean {
     const size = this.kept.reduce((sum, { bytes }) => sum + bytes.length, message.bytes.length);
     if (this.kept.length === MAX_KEPT || (this.kept.length > 0 && size > MAX_KEPT_BYTES)) return false;
-    message.bytes = message.bytes.slice();
+    message.bytes = new Uint8Array(message.bytes);
     this.kept.push(message);
     this.exchange.account.hold(message.bytes.length);
     return true;

@@ -2,6 +2,8 @@ import { PeerbusError } from '../node/errors.js';
 import { formatBytes } from '../node/wording.js';
 import { msgpack } from './codecs/msgpack.js';
 
+/** A longer message of a failure is cut, by its sender and its receiver. */
+export const MAX_FAILURE_TEXT = 4096;
 /** With its message, it fits the allowance that every failure has, whatever the limit of its type. */
 const MAX_DATA_SIZE = 48 * 1024;
 

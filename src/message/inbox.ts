@@ -10,8 +10,9 @@ import { sizeLimitOf, unreadable } from './encoding.js';
 import type { Exchange } from './exchange.js';
 import { Expectations } from './expectations.js';
 import { Received } from './received.js';
-import type { Route } from './router.js';
+import type { Registration, Route } from './router.js';
 import { type Screener, ScreeningQueue } from './screening-queue.js';
+import { recordMessage } from './traffic.js';
 import type { Turnstile, Waiter } from './turnstile.js';
 import type { Priority, Type, TypeName } from './types.js';
 
@@ -36,6 +37,8 @@ export class Inbox implements Waiter, Screener {
   private ended: PeerbusError | undefined;
   /** Whether a lane has been told to wait. */
   private withheld = false;
+  /** Whether a request that had left its lane has been told to wait for room for its reply. */
+  private awaitsReplyRoom = false;
   private backlog: Backlog | undefined;
   private barriers: Barriers | undefined;
   private expectations: Expectations | undefined;
@@ -63,11 +66,15 @@ export class Inbox implements Waiter, Screener {
     return Boolean(this.backlog?.busy || this.expectations?.busy) || this.dispatcher.responder.hasStreams;
   }
 
+  private get repliesBlocked(): boolean {
+    const { link, services } = this.exchange;
+    return link.queued('reply') >= services.limits.sendBuffer;
+  }
+
   /** Whether a lane may hand over another message. A peer that leaves its replies unread gets no more work done. */
   accepts(priority: Priority): boolean {
     const lane = laneOf(priority);
-    const { link, services } = this.exchange;
-    const full = this.backlog?.hasRoom(lane) === false || link.queued('reply') >= services.limits.sendBuffer;
+    const full = this.backlog?.hasRoom(lane) === false || this.repliesBlocked;
     if (!full && !this.barriers?.any && !this.parked?.[lane]) return true;
     this.withheld = true;
     return false;
@@ -80,17 +87,21 @@ export class Inbox implements Waiter, Screener {
     this.exchange.link.resume();
   }
 
+  /** The link has sent something, so there may be room for more replies. */
+  sent(): void {
+    if (this.awaitsReplyRoom && !this.repliesBlocked) {
+      this.awaitsReplyRoom = false;
+      this.advance();
+    }
+    this.resume();
+  }
+
   sizeLimit(name: TypeName): number {
     return sizeLimitOf(this.typeOf(name), this.exchange.services.limits);
   }
 
   message(priority: Priority, type: Declaration, id: number, bytes: Uint8Array): void {
-    const { counters, services, peer } = this.exchange;
-    const { events } = services.reporter;
-    counters.messagesReceived++;
-    if (events.has('message'))
-      events.emit('message', { peer, direction: 'in', name: type.name, kind: type.kind, bytes });
-
+    recordMessage(this.exchange, 'in', type, bytes);
     if (type.kind !== 'message' && this.backlog?.wasCancelled(id)) {
       this.started++;
     } else {
@@ -131,8 +142,12 @@ export class Inbox implements Waiter, Screener {
     return this.expecting().next(type, options);
   }
 
+  /** A cancelled call holds up no drain, whether its handler runs on or it still waits for one. */
   cancel(id: number): void {
-    this.holding().cancel(id);
+    const call = this.holding().cancel(id);
+    if (!call) return;
+    this.dispatcher.discharge(call);
+    this.start(call);
   }
 
   /** Both ends have admitted each other, so what came early can go on. */
@@ -164,7 +179,10 @@ export class Inbox implements Waiter, Screener {
   }
 
   isBarred(message: Received): boolean {
-    return this.barriers?.bars(message) ?? false;
+    if (this.barriers?.bars(message)) return true;
+    if (message.kind === 'message' || !this.repliesBlocked) return false;
+    this.awaitsReplyRoom = true;
+    return true;
   }
 
   hold(message: Received): void {
@@ -256,16 +274,28 @@ export class Inbox implements Waiter, Screener {
   private run(message: Received, route: Route | undefined): void {
     const turnstile = route?.turnstile;
     this.start(message);
-    const pending = this.dispatcher.run(message, route?.handlers ?? []);
-    // A stream may last for hours. `limits.maxStreams` bounds those, so its handler takes no place on the lane.
-    this.finish(message, message.kind === 'stream' ? undefined : pending);
+    const pending = this.dispatch(message, route?.handlers ?? []);
+    this.finish(message, pending);
     if (!turnstile) return;
     if (pending) pending.then(() => turnstile.leave());
     else turnstile.leave();
   }
 
+  /** A stream may last for hours. `limits.maxStreams` bounds those, so its handler takes no place on the lane. */
+  private dispatch(message: Received, handlers: readonly Registration[]): Promise<unknown> | undefined {
+    if (message.kind !== 'stream') return this.dispatcher.run(message, handlers);
+    const backlog = this.holding();
+    backlog.setAside(message);
+    const pending = this.dispatcher.run(message, handlers);
+    this.resume();
+    if (pending) return pending.then(() => backlog.bringBack(message));
+    backlog.bringBack(message);
+    return undefined;
+  }
+
   private start(message: Received): void {
-    if (message.lane !== DELIVERY_LANE) this.started++;
+    if (message.lane !== DELIVERY_LANE && !message.started) this.started++;
+    message.started = true;
     if (message.cost > 0) this.exchange.stir();
   }
 
@@ -290,6 +320,12 @@ export class Inbox implements Waiter, Screener {
     }
   }
 
+  /** Moves on the messages that were barred. */
+  private advance(): void {
+    for (const turnstile of this.turnstiles ?? []) turnstile.advance();
+    for (const queue of this.queues ?? []) queue?.advance();
+  }
+
   private queueOf(lane: number): ScreeningQueue {
     this.queues ??= [];
     this.queues[lane] ??= new ScreeningQueue(this.exchange.services.hooks, this);
@@ -308,8 +344,7 @@ export class Inbox implements Waiter, Screener {
 
   private barring(): Barriers {
     this.barriers ??= new Barriers(() => {
-      for (const turnstile of this.turnstiles ?? []) turnstile.advance();
-      for (const queue of this.queues ?? []) queue?.advance();
+      this.advance();
       this.resume();
     });
     return this.barriers;

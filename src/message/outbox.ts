@@ -3,15 +3,8 @@ import { PeerbusError } from '../node/errors.js';
 import { quoted, shortId } from '../node/wording.js';
 import type { Exchange } from './exchange.js';
 import { Room } from './room.js';
+import { recordMessage } from './traffic.js';
 import type { Priority, Type } from './types.js';
-
-/** Counts a message that was queued, and tells the `message` event. */
-export function recordSent({ counters, services, peer }: Exchange, type: Type, bytes: Uint8Array): void {
-  counters.messagesSent++;
-  const { events } = services.reporter;
-  if (events.has('message'))
-    events.emit('message', { peer, direction: 'out', name: type.name, kind: type.kind, bytes });
-}
 
 /** The way out to one peer, for messages, requests and the openings of streams. */
 export class Outbox {
@@ -37,7 +30,7 @@ export class Outbox {
     this.count++;
     const wait = room.queued(payload.bytes.length);
     exchange.stir();
-    recordSent(exchange, type, payload.bytes);
+    recordMessage(exchange, 'out', type, payload.bytes);
     return wait;
   }
 

@@ -36,6 +36,10 @@ export class Received implements Context {
   early = false;
   /** What it is charged to its peer's account while it waits or runs. Zero while it is not held. */
   cost = 0;
+  /** Whether the inbox has counted it as started. */
+  started = false;
+  /** Whether it is a request whose reply a closing link waits for. */
+  owed = false;
   /** Only a delivery has one. */
   receipt: Receipt | undefined;
   /** Why nobody waits for this request any more. */

@@ -5,18 +5,16 @@ import { Throttle } from '../node/throttle.js';
 import { quoted } from '../node/wording.js';
 import { EncodedPayload, encodeValue } from './encoding.js';
 import type { Exchange } from './exchange.js';
-import { encodeFailureData } from './failure-data.js';
-import { recordSent } from './outbox.js';
+import { encodeFailureData, MAX_FAILURE_TEXT } from './failure-data.js';
 import type { Description, Received } from './received.js';
+import { recordMessage } from './traffic.js';
 import type { Type } from './types.js';
-
-const MAX_FAILURE_TEXT = 4096;
 
 /** Tells one peer what became of its messages: replies, accepted streams, and as much of a failure as it may know. */
 export class Responder {
   /** Set when the link has ended, after which there is nobody to tell. */
   ended = false;
-  /** The streams that the peer has open to this node, and whether the handler of each has finished. */
+  /** The peer's streams that are open or still being handled, and whether the handler of each has finished. */
   private streams: Map<LinkStream, boolean> | undefined;
   private notices: Throttle | undefined;
 
@@ -33,7 +31,7 @@ export class Responder {
     try {
       const bytes = encodeValue(type, value, services.limits);
       link.send(type, request.id, new EncodedPayload(bytes));
-      recordSent(this.exchange, type, bytes);
+      recordMessage(this.exchange, 'out', type, bytes);
     } catch (thrown) {
       const error = coded(thrown, 'ENCODE_FAILED', `Cannot send the reply to ${quoted(type.name)}`);
       services.reporter.error(error);
@@ -55,16 +53,16 @@ export class Responder {
     const stream = link.acceptStream?.(opening.id, type.priority);
     if (!stream) throw new PeerbusError('UNSUPPORTED', 'This link has no streams.', { peer: peer.id });
     this.streams.set(stream, false);
+    return { stream, incoming: { value, readable: stream.readable, writable: stream.writable } };
+  }
+
+  /** The handler of a stream has returned or thrown. Its place is free once the stream has ended too. */
+  handled(stream: LinkStream): void {
+    this.streams?.set(stream, true);
     stream.finished.then(() => {
       this.streams?.delete(stream);
       this.exchange.stir();
     });
-    return { stream, incoming: { value, readable: stream.readable, writable: stream.writable } };
-  }
-
-  /** The handler of a stream has returned. */
-  handled(stream: LinkStream): void {
-    if (this.streams?.has(stream)) this.streams.set(stream, true);
   }
 
   /** A handler threw. Returns the error, which is reported unless it is the handler's answer or its caller has gone. */
@@ -73,7 +71,8 @@ export class Responder {
     const text = `The handler of ${quoted(message.name)} failed: ${messageOf(thrown)}`;
     const error = new PeerbusError('HANDLER_FAILED', text, { cause: thrown, peer: message.peer.id });
     const isAnswer = message.kind === 'request' && thrown instanceof ReplyError;
-    if (!isAnswer && !message.cancelled) reporter.error(error);
+    const abandoned = message.cancelled && message.kind !== 'stream';
+    if (!isAnswer && !abandoned) reporter.error(error);
     if (message.kind === 'request') this.fail(message, isAnswer ? this.answer(thrown) : genericFailure(message));
     return error;
   }

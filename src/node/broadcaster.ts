@@ -38,26 +38,27 @@ export class Broadcaster {
 
     const result: BroadcastResult = { sent: [], failed: [] };
     const waits = new Map<Room, Promise<void>>();
-    let laggards = 0;
+    /** How many took the message, and are not lagging. */
+    let paced = 0;
     const self = options.self ? this.self() : undefined;
     for (const session of self ? [...sessions, self] : sessions) {
       try {
         const wait = session.outbox.enqueue(type, 0, payload);
         if (session !== self) result.sent.push(session.peer);
         const room = session.outbox.room(type.priority);
-        if (wait && !room.lagging) waits.set(room, wait);
+        if (room.lagging) continue;
+        paced++;
+        if (wait) waits.set(room, wait);
       } catch (thrown) {
         const error = coded(thrown, 'UNSUPPORTED', 'The link cannot send this message');
         if (error.code === 'SEND_BUFFER_FULL') reporter.warnUnsent(error);
         result.failed.push({ peer: session.peer, error });
       }
-      if (session.outbox.room(type.priority).lagging) laggards++;
     }
 
-    const paced = sessions.length + (self ? 1 : 0) - laggards;
     if (waits.size > 0) return this.pace(waits, Math.floor(paced / 2)).then(() => result);
-    if (laggards === 0 || paced > 0) return Promise.resolve(result);
-    // Only laggards are left, and a loop of broadcasts must still let the event loop turn.
+    if (paced > 0) return Promise.resolve(result);
+    // No lane sets the pace, and a loop of broadcasts must still let the event loop turn.
     return new Promise((resolve) => this.roster.services.clock.nextTurn(() => resolve(result)));
   }
 

@@ -56,10 +56,21 @@ class Watched<T> extends Promise<T> {
   }
 }
 
-/** As `rejected`, with a way to ask later whether the caller saw it, so that a failure need not pass in silence. */
-export function watchedRejection(error: unknown): Promise<never> & { readonly seen: boolean } {
-  const promise = new Watched<never>((_, reject) => reject(error));
-  promise.catch(ignore);
-  promise.seen = false;
+/**
+ * For a call that fails at once. It rejects only in the next turn, so that a loop which tries again cannot starve the
+ * event loop, and never as an unhandled rejection. `unseen` is called if nobody has looked at it by then.
+ */
+export function rejectedNextTurn(
+  clock: { nextTurn(callback: () => void): void },
+  error: unknown,
+  unseen: () => void = ignore,
+): Promise<never> {
+  const promise: Watched<never> = new Watched<never>((_, reject) => {
+    clock.nextTurn(() => {
+      if (!promise.seen) unseen();
+      promise.catch(ignore);
+      reject(error);
+    });
+  });
   return promise;
 }

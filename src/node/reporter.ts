@@ -3,7 +3,7 @@ import type { Logger } from '../platform/logger.js';
 import { Emitter } from './emitter.js';
 import { coded, type PeerbusError } from './errors.js';
 import type { NodeEvents } from './events.js';
-import { watchedRejection } from './promises.js';
+import { rejectedNextTurn } from './promises.js';
 import { Throttle } from './throttle.js';
 import { printable } from './wording.js';
 
@@ -46,10 +46,9 @@ export class Reporter {
 
   /** The promise for a send that was never queued. It is logged if nobody looks at it, or if a buffer was full. */
   unsent(error: PeerbusError): Promise<never> {
-    const promise = watchedRejection(error);
-    if (error.code === 'SEND_BUFFER_FULL') this.warnUnsent(error);
-    else this.clock.nextTurn(() => promise.seen || this.warnUnsent(error));
-    return promise;
+    if (error.code !== 'SEND_BUFFER_FULL') return rejectedNextTurn(this.clock, error, () => this.warnUnsent(error));
+    this.warnUnsent(error);
+    return rejectedNextTurn(this.clock, error);
   }
 
   /** Logs a message that was lost, at most once a second. */

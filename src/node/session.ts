@@ -66,6 +66,7 @@ export class Session implements Exchange, Holder, Held {
   private controller: AbortController | undefined;
   private drain: Drain | undefined;
   private admitTimer: Timer | undefined;
+  private selected = false;
   private agreed = { here: false, there: false };
   private admission: Deferred<void> | undefined = deferred();
   private ending: Deferred<DisconnectReason> | undefined;
@@ -202,7 +203,7 @@ export class Session implements Exchange, Holder, Held {
 
   onSent(): void {
     this.outbox.sent();
-    this.inbox.resume();
+    this.inbox.sent();
     this.drain?.checkSoon();
   }
 
@@ -215,7 +216,7 @@ export class Session implements Exchange, Holder, Held {
 
   onSignal(signal: Signal): void {
     if (this.reason) return;
-    if (signal.kind === 'select') this.keeper.selected(this);
+    if (signal.kind === 'select') this.onSelect();
     else if (signal.kind === 'hold') this.holds.setRemote(signal.held);
     else if (signal.kind === 'cancel') this.inbox.cancel(signal.id);
     else if (signal.kind === 'addresses') this.addresses = claimedAddresses(signal.addresses, this.id);
@@ -242,6 +243,13 @@ export class Session implements Exchange, Holder, Held {
     this.admitTimer?.cancel();
     this.admission?.resolve();
     this.admitTimer = this.admission = undefined;
+  }
+
+  /** The keeper may have to wait before it acts, so a peer that repeats itself must not make it wait twice. */
+  private onSelect(): void {
+    if (this.selected) return;
+    this.selected = true;
+    this.keeper.selected(this);
   }
 
   private onNotice({ code, message }: Cause): void {

@@ -2,11 +2,12 @@ import { multiaddrConnectionPair } from '@libp2p/utils';
 import { yamux } from '@libp2p/yamux';
 import fc from 'fast-check';
 import { Pipe } from 'peerbus';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Client, Server } from 'yamux-js';
 import { UserStream } from '../../src/connection/user-stream.js';
-import { encodeHeader } from '../../src/connection/yamux/frame.js';
+import { encodeHeader, RST, SYN, WINDOW_UPDATE } from '../../src/connection/yamux/frame.js';
 import { YamuxSession } from '../../src/connection/yamux/session.js';
+import { YamuxStream } from '../../src/connection/yamux/stream.js';
 import { systemClock as clock } from '../../src/platform/system-clock.js';
 import { fromHex, toHex } from '../support/vectors.js';
 import { latch } from '../support/world.js';
@@ -138,6 +139,15 @@ test.each([
   const { feed, events } = ours('server', () => {});
   feed(fromHex(hex));
   expect(events).toEqual([expect.stringMatching(reason)]);
+});
+
+test('streams that the peer opens and resets leave nothing waiting to be sent', async () => {
+  const { feed, session } = ours('server', () => {});
+  const served = vi.spyOn(YamuxStream.prototype, 'takeSignals');
+  onTestFinished(() => served.mockRestore());
+  for (let id = 1; id < 200; id += 2) feed(encodeHeader(WINDOW_UPDATE, SYN | RST, id, 0));
+  await new Promise<void>((resolve) => clock.nextTurn(resolve));
+  expect([session.streams.size, served.mock.calls.length]).toEqual([0, 0]);
 });
 
 test('random frames give a protocol error at worst', () => {

@@ -14,10 +14,12 @@ import {
   request,
   Seams,
 } from 'peerbus';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { MemoryPipe } from '../../plugins/memory/memory-pipe.js';
 import { encodeDeclaration } from '../../src/connection/lane-format.js';
 import { encodeHeader } from '../../src/connection/yamux/frame.js';
+import { RemotePeer } from '../../src/node/remote-peer.js';
+import { Roster } from '../../src/node/roster.js';
 import { systemClock } from '../../src/platform/system-clock.js';
 import { Plaintext } from '../support/plaintext.js';
 import { errorsOf, latch, onTcp, pair, range, recordingLogger } from '../support/world.js';
@@ -78,6 +80,17 @@ test('a body that will not inflate, or lies about its size, costs that message a
     await toB.ping();
     expect(errors.map(({ code }) => code)).toEqual(['DECODE_FAILED', 'DECODE_FAILED']);
     toB.abort();
+  }));
+
+test('a select that is repeated starts no more work', () =>
+  onTcp(async (world) => {
+    const { toA, toB } = await pair(world);
+    const selected = vi.spyOn(Roster.prototype, 'selected');
+    onTestFinished(() => selected.mockRestore());
+    const chooser = toA.id < toB.id ? toB : toA;
+    for (const _ of range(100)) RemotePeer.sessionOf(chooser)?.link.signal?.({ kind: 'select' });
+    await chooser.disconnect();
+    expect(selected).not.toHaveBeenCalled();
   }));
 
 test('a stray HTTP client, a TLS client and garbage are closed at once, and named in the log', () =>

@@ -1,4 +1,4 @@
-import { bytes, json, type LocalNode, message, type NodeOptions, request } from 'peerbus';
+import { bytes, Clock, json, type LocalNode, message, type NodeOptions, request } from 'peerbus';
 import { expect } from 'vitest';
 import { behaviour, latch, range, type World } from '../support/world.js';
 
@@ -114,4 +114,33 @@ behaviour('a value that all peers wait for counts once against limits.memory', a
   await broadcasting;
   await world.until(() => received === 6);
   expect(hub.peers.size).toBe(6);
+});
+
+/** Whether the event loop turns within a thousand awaited calls. */
+async function turnsDuring(node: LocalNode, call: () => Promise<unknown>) {
+  let turned = false;
+  node.get(Clock).nextTurn(() => {
+    turned = true;
+  });
+  for (let count = 0; count < 1000 && !turned; count++) await call().catch(() => {});
+  return turned;
+}
+
+behaviour('a loop of awaited calls that reach nobody lets the event loop turn', async (world) => {
+  const { hub, spokes, peers } = await star(world, 1, { limits: { stallTimeout: 50 } });
+  const [peer] = peers;
+  spokes[0].on(Blob, (_, ctx) => ctx.exclusive(() => latch().opened));
+  await expect(peer.send(Blob, new Uint8Array()).then(() => peer.send(Blob, new Uint8Array(2 << 20)))).rejects.toThrow(
+    /has taken nothing/,
+  );
+  const calls = [
+    () => hub.broadcast(Count, 1),
+    () => hub.broadcast(Count, 1, { to: peers }),
+    () => hub.broadcastRandom(Count, 1, 0),
+    () => peer.send(Count, 1),
+    () => peer.request(request('any'), 1),
+  ];
+  for (const call of calls) expect(await turnsDuring(hub, call), `stalled: ${call}`).toBe(true);
+  peer.abort();
+  for (const call of calls) expect(await turnsDuring(hub, call), `gone: ${call}`).toBe(true);
 });

@@ -1,4 +1,4 @@
-import { Clock, type Context, inject, json, LocalNode, message, type Peer, plugin, request } from 'peerbus';
+import { bytes, Clock, type Context, inject, json, LocalNode, message, type Peer, plugin, request } from 'peerbus';
 import { expect } from 'vitest';
 import { behaviour, errorsOf, latch, pair, range } from '../support/world.js';
 
@@ -46,6 +46,38 @@ behaviour('a receiver that makes no progress is cut, and the reason says so', as
   for (const n of range(2)) toB.send(Count, n);
   await toB.disconnect();
   expect(await toB.closed).toMatchObject({ code: 'CLOSE_TIMEOUT', drained: false });
+});
+
+for (const how of ['the caller drains', 'the handler drains', 'the handler aborts']) {
+  behaviour(`compressed replies that take many turns to inflate all arrive when ${how}`, async (world) => {
+    const Zeros = request('zeros', json<number>(), bytes(), { compress: true });
+    const { b, toA, toB } = await pair(world);
+    b.on(Zeros, (size) => new Uint8Array(size));
+    const sizes = range(8).map(() => toB.request(Zeros, 4 << 20).then(({ length }) => length, String));
+    if (how === 'the caller drains') toB.disconnect();
+    else {
+      const stop = b.events.on('message', () => {
+        if (toA.stats.messagesSent < 8) return;
+        stop();
+        b.get(Clock).nextTurn(() => (how === 'the handler drains' ? toA.disconnect() : toA.abort()));
+      });
+    }
+    expect(await Promise.all(sizes)).toEqual(Array(8).fill(4 << 20));
+    expect((await toB.closed).drained).toBe(how !== 'the handler aborts');
+  });
+}
+
+behaviour('cancelled requests do not hold up a drain, whether they run on or still wait', async (world) => {
+  const { b, toA, toB } = await pair(world, { limits: { closeTimeout: 2000 } });
+  b.on(Quit, () => latch().opened, { concurrency: 1 });
+  const controller = new AbortController();
+  for (const n of range(2)) toB.request(Quit, n, { signal: controller.signal });
+  await world.until(() => toA.stats.messagesReceived === 2);
+  const closing = toB.disconnect();
+  await world.until(() => !toA.connected);
+  controller.abort();
+  await closing;
+  expect(await toB.closed).toMatchObject({ code: 'DISCONNECTED', drained: true });
 });
 
 behaviour('after the end, every call fails with a code', async (world) => {

@@ -145,3 +145,26 @@ behaviour('past limits.memory the largest holder is dropped, and a modest peer i
   expect(await hog.closed).toMatchObject({ code: 'MEMORY_LIMIT', remote: true });
   expect(await modest.request(Urgent, 2)).toBe(2);
 });
+
+for (const place of ['aside', 'in validate']) {
+  behaviour(`requests that wait ${place} start only while their replies have room`, async (world) => {
+    const Fetch = request('fetch', json<number>(), bytes());
+    const gate = latch();
+    class Slow {
+      validate = () => gate.opened;
+    }
+    const plugins = place === 'aside' ? [] : [Slow];
+    const { b, toA, toB } = await pair(world, {}, { plugins, limits: { sendBuffer: 256 * KiB } });
+    let mostQueued = 0;
+    const fetch = (n: number) => {
+      mostQueued = Math.max(mostQueued, toA.stats.queued);
+      return n === 0 ? gate.opened.then(() => new Uint8Array()) : new Uint8Array(64 * KiB);
+    };
+    b.on(Fetch, fetch, place === 'aside' ? { concurrency: 1 } : {});
+    const replies = Promise.all(range(100).map((n) => toB.request(Fetch, n)));
+    await world.until(() => toA.stats.messagesReceived === 100);
+    gate.open();
+    expect(await replies).toHaveLength(100);
+    expect(mostQueued).toBeLessThan(256 * KiB);
+  });
+}

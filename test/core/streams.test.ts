@@ -1,4 +1,4 @@
-import { type ByteStream, stream, text } from 'peerbus';
+import { type ByteStream, bytes, stream, text } from 'peerbus';
 import { expect } from 'vitest';
 import { behaviour, errorsOf, latch, pair, range } from '../support/world.js';
 
@@ -107,4 +107,34 @@ behaviour('two hundred streams run at once', async (world) => {
   const streams = await Promise.all(range(200).map(() => toB.open(File, '')));
   await Promise.all(streams.map(({ writable }, n) => writeAll(writable, Uint8Array.of(n))));
   expect(await Promise.all(streams.map(async ({ readable }) => (await readAll(readable))[0]))).toEqual(range(200));
+});
+
+behaviour('a stream that was reset keeps its place until its handler has returned or thrown', async (world) => {
+  const { b, toB } = await pair(world, {}, { limits: { maxStreams: 2 } });
+  const errors = errorsOf(b);
+  const gate = latch();
+  b.on(File, async ({ value }) => {
+    await gate.opened;
+    if (value === 'throw') throw new Error('too late');
+  });
+  for (const value of ['return', 'throw']) await (await toB.open(File, value)).readable.cancel();
+  await toB.ping();
+  await expect(toB.open(File, '')).rejects.toMatchObject({ code: 'TOO_MANY_STREAMS' });
+  gate.open();
+  await world.until(() => errors.some(({ code }) => code === 'HANDLER_FAILED'));
+  expect(await Promise.all([toB.open(File, ''), toB.open(File, '')])).toHaveLength(2);
+});
+
+behaviour('the opening values of running handlers count against receiveBuffer', async (world) => {
+  const Heavy = stream('heavy', bytes());
+  const { b, toB } = await pair(world, {}, { limits: { receiveBuffer: 1 << 20 } });
+  const gate = latch();
+  let started = 0;
+  b.on(Heavy, () => ++started && gate.opened);
+  const openings = range(20).map(() => toB.open(Heavy, new Uint8Array(256 << 10)));
+  await openings[3];
+  for (const _ of range(20)) await toB.ping();
+  expect(started).toBe(4);
+  gate.open();
+  expect(await Promise.all(openings)).toHaveLength(20);
 });

@@ -16,6 +16,13 @@ export class SendQueue {
     this.streams.push(stream);
   }
 
+  /** Lets go of a stream that has ended, which would else stay for as long as the pipe is blocked. */
+  remove(stream: YamuxStream): void {
+    const index = stream.scheduled ? this.streams.lastIndexOf(stream) : -1;
+    if (index >= 0) this.streams.splice(index, 1);
+    stream.scheduled = false;
+  }
+
   /** Appends the next batch to `frames`, and returns the streams whose data it holds. */
   takeBatch(frames: Uint8Array[]): YamuxStream[] {
     const waiting = this.streams;

@@ -155,6 +155,7 @@ export class YamuxSession implements PipeReader, StreamContext {
   forget(stream: YamuxStream): void {
     if (this.streams.get(stream.id) !== stream) return;
     this.streams.delete(stream.id);
+    this.queue.remove(stream);
     this.owner.host.budget.narrow(stream.growth);
   }
 
