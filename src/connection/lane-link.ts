@@ -70,6 +70,10 @@ export class LaneLink implements Link {
     this.features = channel.pipe.relayed ? RELAYED : DIRECT;
   }
 
+  get endpoint(): string {
+    return this.channel.pipe.remote;
+  }
+
   get bytesSent(): number {
     return this.session.bytesSent;
   }

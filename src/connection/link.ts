@@ -121,6 +121,8 @@ export interface Link {
   readonly localId: string;
   /** The far end, as `peer.address` gives it. */
   readonly address: string;
+  /** As `peer.endpoint` gives it. Default `address`. */
+  readonly endpoint?: string;
   readonly direction: Direction;
   readonly features: LinkFeatures;
   readonly bytesSent: number;

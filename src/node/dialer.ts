@@ -32,7 +32,7 @@ export class Dialer {
   constructor(
     private readonly node: RaceContext & { readonly id: string },
     private readonly roster: Roster,
-    closing: AbortSignal,
+    private readonly closing: AbortSignal,
   ) {
     closing.addEventListener('abort', () => {
       for (const { attempt } of this.attempts.values()) attempt.controller.abort(closing.reason);
@@ -53,6 +53,15 @@ export class Dialer {
     if (transient) session.holds.touch();
     else session.holds.pin();
     return session.peer;
+  }
+
+  /** The link is never adopted, so neither end admits the other, and the pair's own link is not challenged. */
+  async probe(given: string | readonly string[]): Promise<string> {
+    const { addresses } = parseTarget(given);
+    if (addresses.length === 0) throw new PeerbusError('BAD_ADDRESS', 'probe() takes addresses, not a bare id.');
+    const link = await dialRace(this.node, addresses, this.closing);
+    link.destroy();
+    return link.address;
   }
 
   private async join(target: DialTarget, hold: boolean, signal: AbortSignal | undefined): Promise<Session> {
@@ -86,12 +95,13 @@ export class Dialer {
       if (other?.state === 'open') return other;
 
       const link = await this.dial(target, signal);
+      if (!link) continue;
       const session = this.roster.adopt(link, attempt.hold);
       await this.admission(session, signal);
       if (session.admitted) return session;
       id = session.id;
       const reason = session.reason as DisconnectReason;
-      if (round === MAX_ROUNDS || !['DUPLICATE', 'REPLACED'].includes(reason.code)) throw refusal(id, reason);
+      if (round >= MAX_ROUNDS || !['DUPLICATE', 'REPLACED'].includes(reason.code)) throw refusal(id, reason);
     }
   }
 
@@ -105,7 +115,8 @@ export class Dialer {
     }
   }
 
-  private async dial({ id, addresses }: DialTarget, signal: AbortSignal): Promise<Link> {
+  /** Gives no link if the node became a peer while it was looked up. */
+  private async dial({ id, addresses }: DialTarget, signal: AbortSignal): Promise<Link | undefined> {
     if (id === undefined || addresses.length > 0) return dialRace(this.node, addresses, signal);
 
     const tried = new Set<string>();
@@ -113,6 +124,7 @@ export class Dialer {
     for (const resolver of this.resolvers) {
       try {
         const found = await until(Promise.resolve(resolver.resolve(id, signal)), signal);
+        if (this.roster.find(id)?.state === 'open') return undefined;
         const fresh = claimedAddresses(found, id).filter((address) => !tried.has(address));
         for (const address of fresh) tried.add(address);
         if (fresh.length > 0) return await dialRace(this.node, fresh.map(parseAddress), signal);

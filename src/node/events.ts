@@ -20,6 +20,8 @@ export interface NodeEvents {
   peerDisconnect: [peer: Peer, reason: DisconnectReason];
   /** `peer.held` has changed. */
   peerHold: [peer: Peer];
+  /** `node.addresses` has been replaced. */
+  addresses: [addresses: readonly string[]];
   message: [event: MessageEvent];
   /** A failure that had no caller to go to. With no listener it is logged, never thrown. */
   error: [error: PeerbusError];

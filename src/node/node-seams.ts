@@ -21,6 +21,7 @@ export interface SeamParts {
   readonly resolvers: Resolver[];
   readonly doorkeepers: Doorkeepers;
   advertise(addresses: readonly string[]): void;
+  probe(addresses: string | readonly string[]): Promise<string>;
   self(): Session;
 }
 
@@ -55,6 +56,10 @@ export class NodeSeams extends Seams {
 
   advertise(addresses: readonly string[]): void {
     this.#parts.advertise(addresses);
+  }
+
+  probe(addresses: string | readonly string[]): Promise<string> {
+    return this.#parts.probe(addresses);
   }
 
   encode<T>(type: Type<T>, value: T): Uint8Array {

@@ -60,6 +60,8 @@ export interface Peer {
   readonly id: string;
   /** The far end of the link. On an inbound link that is where it came from, which may not be dialable. */
   readonly address: string;
+  /** The far end as the transport sees it: an IP address, also where `address` has the host name that was dialed. */
+  readonly endpoint: string;
   /** Where it says it can be dialed. This is its own claim, and nothing has checked it. */
   readonly addresses: readonly string[];
   /** The name and version of its software, as it gave them. */

@@ -35,6 +35,10 @@ export class RemotePeer implements Peer {
     return this.#session.link.address;
   }
 
+  get endpoint(): string {
+    return this.#session.link.endpoint ?? this.address;
+  }
+
   get addresses(): readonly string[] {
     return this.#session.addresses;
   }

@@ -121,6 +121,7 @@ class RunningNode extends LocalNode {
       resolvers: this.#dialer.resolvers,
       doorkeepers,
       advertise: (addresses) => this.#advertise(addresses.map(parseAddress)),
+      probe: (addresses) => this.#dialer.probe(addresses),
       self: () => this.#selfSession(),
     });
     this.#plugins = new PluginHost({
@@ -282,6 +283,7 @@ class RunningNode extends LocalNode {
     this.addresses = Object.freeze(this.#transports.addresses(this.id, addresses));
     const signal = { kind: 'addresses', addresses: this.#greeting().addresses } as const;
     for (const { link, reason } of this.#roster.sessions) if (!reason) link.signal?.(signal);
+    this.#services.reporter.events.emit('addresses', this.addresses);
   }
 
   #selfSession(): Session {

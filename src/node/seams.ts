@@ -60,6 +60,12 @@ export abstract class Seams {
   /** Replaces `node.addresses`, and tells the peers. */
   abstract advertise(addresses: readonly string[]): void;
 
+  /**
+   * Dials one node's addresses, hangs up once its key has answered, and resolves to the address that did. It tests an
+   * address even while the node is a peer, and leaves that link alone. It fails as `connect` does.
+   */
+  abstract probe(addresses: string | readonly string[]): Promise<string>;
+
   /** Encodes a value as `send` would, within its size limit, into bytes that the caller owns. */
   abstract encode<T>(type: Type<T>, value: NoInfer<T>): Uint8Array;
 
