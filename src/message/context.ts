@@ -7,6 +7,8 @@ export interface Context {
   readonly peer: Peer;
   /** The id of its author. Only for a `gossip` type can that differ from `peer.id`. */
   readonly origin: string;
+  /** Whether `peer` answers for it: it is the author, or it claimed to have checked the message that it forwarded. */
+  readonly vouched: boolean;
   /** The name or opcode of its type. */
   readonly name: TypeName;
   readonly kind: Kind;

@@ -120,11 +120,12 @@ export class Inbox implements Waiter, Screener {
   }
 
   /** Takes a message that a plugin carried. */
-  deliver({ origin, name, codec, bytes, onValid }: Delivery): Promise<DeliveryOutcome> {
+  deliver({ origin, vouched, name, codec, bytes, onValid }: Delivery): Promise<DeliveryOutcome> {
     const { promise, resolve, reject } = deferred<DeliveryOutcome>();
     const description = { name, kind: 'message', codec, replyCodec: '', admission: false } as const;
     const message = new Received(this, description, 0, bytes, DELIVERY_LANE, ++this.order);
     message.origin = origin;
+    message.vouched = vouched === true || origin === this.peer.id;
     message.early = !this.exchange.admitted;
     message.receipt = { resolve, reject, onValid: () => this.tellValid(onValid) };
 

@@ -30,6 +30,7 @@ export interface Receipt {
 /** A received message: the `Context` that plugins see, and the dispatcher's notes about it. */
 export class Received implements Context {
   origin: string;
+  vouched = true;
   phase: Phase = 'validating';
   stopped = false;
   /** Whether it came before the peer was admitted. */

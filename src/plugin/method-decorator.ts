@@ -27,6 +27,8 @@ export interface MethodDecoratorOptions<Value> {
   readonly subject?: ((value: Value) => unknown) | undefined;
   /** Give a `Symbol.for(…)` for two copies of a package to see each other's marks. Default: a new symbol. */
   readonly key?: symbol | undefined;
+  /** The plugin that acts on the marks. A class that has one installs it, so that no mark is silently without effect. */
+  readonly plugin?: (() => abstract new (...args: never[]) => object) | undefined;
 }
 
 /** One use of a decorator. */
@@ -36,6 +38,7 @@ export interface MarkRecord {
   readonly methodName: string | symbol;
   readonly value: unknown;
   readonly subject: unknown;
+  readonly plugin: MethodDecoratorOptions<unknown>['plugin'];
   /** Reads the method from an instance, be it overridden or private. */
   get(instance: object): unknown;
 }
@@ -46,9 +49,9 @@ export interface MarkRecord {
  * @param name What users write after the `@`, for error messages.
  */
 export function methodDecorator<Value>(name: string, options: MethodDecoratorOptions<Value> = {}): MethodMark<Value> {
-  const { key = Symbol(name), subject = (value): unknown => value } = options;
+  const { key = Symbol(name), subject = (value): unknown => value, plugin } = options;
   const mark = (value: Value) => {
-    const use = { key, decorator: name, value, subject: subject(value) };
+    const use = { key, decorator: name, value, subject: subject(value), plugin };
     return (target: unknown, ...[where]: unknown[]): void => decorate(use, target, where);
   };
   return Object.assign(mark, { key });

@@ -8,7 +8,7 @@ import { announcedName, handlerMark, pluginRecord } from './decorators.js';
 import { HOOK_NAMES, type Hooks } from './hooks.js';
 import { type Injector, nameOf, type Token, withInjector } from './inject.js';
 import { buildDecorated, isBoundIn, type NodeScope, needsOf, resolveBound } from './inversify-bridge.js';
-import { marksOf } from './method-decorator.js';
+import { type MarkRecord, marksOf } from './method-decorator.js';
 import { markedMethods, PluginRegistry } from './plugin-registry.js';
 import { type PluginInfo, Plugins } from './plugins.js';
 
@@ -100,7 +100,11 @@ export class PluginHost {
     try {
       const instance = withInjector(this.injectorOf(Class), () => this.construct(Class));
       const isPlugin = this.isListed(Class) || pluginRecord(Class) !== undefined;
-      this.checkMarks(instance, isPlugin);
+      const marks = marksOf(instance);
+      this.checkMarks(marks, instance, isPlugin);
+      for (const { plugin } of marks) {
+        if (plugin && !(instance instanceof plugin())) this.resolve(plugin(), false, Class);
+      }
       if (isPlugin) this.announce(instance, Class);
       this.built.set(Class, instance);
       return instance;
@@ -122,8 +126,8 @@ export class PluginHost {
     return Reflect.construct(Class, args);
   }
 
-  private checkMarks(instance: object, isPlugin: boolean): void {
-    for (const { key, decorator, methodName, get } of marksOf(instance)) {
+  private checkMarks(marks: readonly MarkRecord[], instance: object, isPlugin: boolean): void {
+    for (const { key, decorator, methodName, get } of marks) {
       const what = `@${decorator} method ${String(methodName)}()`;
       if (!isPlugin) throw this.failure('BAD_PLUGIN', `its ${what} would never run. Give the class @plugin().`);
       if (typeof get(instance) !== 'function') throw this.failure('BAD_PLUGIN', `its ${what} is not a function.`);
