@@ -29,6 +29,8 @@ export interface Delivery {
   readonly peer?: Peer | undefined;
   /** Its author, which the plugin must have proven. Only a `gossip` type may have one other than `peer`. */
   readonly origin: string;
+  /** Whether `peer` claimed to have checked this type, and so answers for it as its author does. Default `false`. */
+  readonly vouched?: boolean | undefined;
   readonly name: TypeName;
   readonly codec: string;
   readonly bytes: Uint8Array;
