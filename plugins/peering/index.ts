@@ -1,0 +1,265 @@
+import {
+  type Address,
+  Clock,
+  inject,
+  LocalNode,
+  Logger,
+  type Peer,
+  PeerbusError,
+  parseAddress,
+  plugin,
+  Random,
+  Seams,
+} from '../../src/core.js';
+import { Backoff } from './backoff.js';
+import type { CandidateSource, FindCandidates } from './candidate-mix.js';
+import { DialScheduler } from './dial-scheduler.js';
+import { Dials } from './dials.js';
+import { IpFilter, ipOf, subnetOf } from './ip-filter.js';
+import { checkPeeringOptions, type PeeringOptions } from './options.js';
+import { findSlot, inboundSlots, type Occupant } from './slots.js';
+import { StaticLink } from './static-link.js';
+import { keyOf, type NodeList, parseIds, parseTargets, type Target } from './targets.js';
+
+export type { Candidate, CandidateSource, FindCandidates } from './candidate-mix.js';
+export { Backoff, type NodeList, type PeeringOptions, parseTargets, type Target };
+
+const FIRST_REDIAL = 1000;
+const EVICTED = { code: 'TOO_MANY_PEERS', message: 'The node is full, and gave this slot to another peer.' };
+
+/** A static peer at one moment. Where no id was given, `id` is the one that last answered. */
+export interface StaticPeer extends Target {
+  readonly connected: boolean;
+}
+
+/** The dial scheduler at one moment. */
+export interface PeeringStats {
+  /** Peers that it picked and holds, static ones aside. */
+  readonly chosen: number;
+  readonly dialing: number;
+  /** Candidates that wait in the sources' queues. */
+  readonly queued: number;
+  /** Candidates in the dial history. */
+  readonly remembered: number;
+}
+
+/** What is worked out once for each peer that comes up for eviction or is checked against the lists. */
+class Whereabouts {
+  readonly ip: ReturnType<typeof ipOf>;
+  readonly subnet: string | undefined;
+
+  constructor(peer: Peer) {
+    this.ip = peer.features.relayed ? undefined : ipOf(parseAddress(peer.address).host);
+    this.subnet = this.ip && subnetOf(this.ip);
+  }
+}
+
+/** Decides whom the node is linked to: it dials static peers and candidates, and shares out `limits.maxPeers`. */
+@plugin()
+export class Peering {
+  private readonly node = inject(LocalNode);
+  private readonly clock = inject(Clock);
+  private readonly random = inject(Random);
+  private readonly log = inject(Logger);
+  private readonly filter: IpFilter;
+  private readonly dials: Dials;
+  private readonly scheduler: DialScheduler;
+  private readonly statics = new Map<string, StaticLink>();
+  private readonly trusted = new Set<string>();
+  private readonly ratings = new Set<(peer: Peer) => number>();
+  private readonly admittedAt = new WeakMap<Peer, number>();
+  private started = false;
+
+  constructor(private readonly options: PeeringOptions = {}) {
+    const { node, clock, random, log } = this;
+    checkPeeringOptions(options, node.limits.maxPeers);
+    this.filter = new IpFilter(options.allow, options.deny);
+    this.dials = new Dials(node, options.maxDials ?? 16);
+    this.scheduler = new DialScheduler({
+      node,
+      clock,
+      random,
+      log,
+      dials: this.dials,
+      target: () => Math.min(options.target ?? 8, node.limits.maxPeers - this.reserved),
+      staticCount: () => [...this.statics.values()].filter(({ connected }) => connected).length,
+      isStatic: (id) => this.staticLinkTo(id) !== undefined,
+    });
+    this.addStatic(options.static ?? []);
+    this.addTrusted(options.trusted ?? []);
+    node.events.on('peerHold', (peer) => this.scheduler.review(peer));
+    inject(Seams).addDoorkeeper({
+      mayDial: (address) => this.mayDial(address),
+      maySeat: (newcomer, seated) => this.makeRoom(newcomer, seated),
+    });
+  }
+
+  /** The static peers, in the order added. */
+  get staticPeers(): StaticPeer[] {
+    const others = [...this.statics.values()].filter(({ id }) => id !== this.node.id);
+    return others.map(({ id, target, connected }) => ({ id, addresses: target.addresses, connected }));
+  }
+
+  /** The ids of the trusted peers, in the order added. */
+  get trustedIds(): string[] {
+    return [...this.trusted];
+  }
+
+  /** How many more peers the scheduler is looking for. */
+  get wanted(): number {
+    return this.scheduler.wanted;
+  }
+
+  get stats(): PeeringStats {
+    const { chosen, mix, history } = this.scheduler;
+    return { chosen: chosen.size, dialing: this.dials.active, queued: mix.queued, remembered: history.size };
+  }
+
+  /** Keeps these peers from now on. One that is static already gains the new addresses. Throws `BAD_ADDRESS`. */
+  addStatic(peers: NodeList): void {
+    const { node, clock, log, dials } = this;
+    for (const target of parseTargets(peers)) {
+      const known = this.statics.get(keyOf(target));
+      known?.extend(target);
+      if (known || target.id === node.id) continue;
+      const backoff = new Backoff(this.random, FIRST_REDIAL, this.options.maxBackoff ?? 30_000);
+      const link = new StaticLink(target, backoff, { ownId: node.id, closing: node.signal, clock, log, dials });
+      this.statics.set(keyOf(target), link);
+      if (this.started) link.attempt();
+    }
+  }
+
+  /** Lets go of these peers, named by id or by any address, and says whether one was static. It disconnects none. */
+  removeStatic(peers: NodeList): boolean {
+    const targets = parseTargets(peers);
+    const found = [...this.statics].filter(([, link]) => targets.some((target) => link.matches(target)));
+    for (const [key, link] of found) {
+      this.statics.delete(key);
+      link.stop();
+    }
+    this.scheduler.wake();
+    return found.length > 0;
+  }
+
+  /** Gives these peers a slot whenever they come. Throws `BAD_ADDRESS` for an entry with no id. */
+  addTrusted(peers: NodeList): void {
+    for (const id of parseIds(peers)) if (id !== this.node.id) this.trusted.add(id);
+  }
+
+  /** Treats these peers like any other from now on, and says whether one was trusted. It disconnects none. */
+  removeTrusted(peers: NodeList): boolean {
+    const removed = parseIds(peers).filter((id) => this.trusted.delete(id));
+    this.scheduler.wake();
+    return removed.length > 0;
+  }
+
+  /** Whether this id, as `peer.id` gives it, is trusted. */
+  isTrusted(id: string): boolean {
+    return this.trusted.has(id);
+  }
+
+  /**
+   * Adds a supply of dial candidates. Sources take turns.
+   * @param name Names it in the log.
+   * @param find Called when peers are wanted and this source's queue is empty, ever less often while it gives no link.
+   */
+  addSource(name: string, find?: FindCandidates): CandidateSource {
+    if (typeof name !== 'string' || (find !== undefined && typeof find !== 'function')) {
+      throw new PeerbusError(
+        'BAD_OPTION',
+        'addSource() takes a name, and optionally a function that finds candidates.',
+      );
+    }
+    return this.scheduler.mix.add(name, find);
+  }
+
+  /** Holds a connected peer as one of the scheduler's picks. Past `target` picks, the oldest is let go. */
+  keep(peer: Peer): void {
+    this.scheduler.keep(peer);
+  }
+
+  /** Adds a measure of use, and returns its remover. A full node evicts the peer whose ratings sum lowest. */
+  addRating(rate: (peer: Peer) => number): () => void {
+    this.ratings.add(rate);
+    return () => void this.ratings.delete(rate);
+  }
+
+  ready(): void {
+    this.started = true;
+    for (const link of this.statics.values()) link.attempt();
+    this.scheduler.start();
+  }
+
+  admit(peer: Peer): boolean {
+    // A dialed address has passed `mayDial`, but that of a relayed link is not the peer's own.
+    const isChecked = this.filter.isOpen || (peer.direction === 'outbound' && !peer.features.relayed);
+    if (!isChecked && !this.filter.passes(peer.state(Whereabouts).ip)) return false;
+    this.dials.admitting(peer);
+    return true;
+  }
+
+  peerConnect(peer: Peer): void {
+    this.admittedAt.set(peer, this.clock.now());
+    this.staticLinkTo(peer.id)?.hurry();
+    this.scheduler.review(peer);
+  }
+
+  peerDisconnect(peer: Peer): void {
+    this.scheduler.left(peer);
+  }
+
+  private get reserved(): number {
+    return this.options.trustedSlots ?? Math.min(this.trusted.size, Math.floor(this.node.limits.maxPeers / 3));
+  }
+
+  /** A host name passes, since only its transport learns the IP. The names that get here are the operator's own. */
+  private mayDial({ host }: Address): boolean {
+    const ip = this.filter.isOpen ? undefined : ipOf(host);
+    return ip === undefined || this.filter.passes(ip);
+  }
+
+  private makeRoom(peer: Peer, seated: ReadonlySet<Peer>): boolean {
+    const { reserved } = this;
+    const { maxPeers: total } = this.node.limits;
+    const { outboundShare = 0.25 } = this.options;
+    if (seated.size < inboundSlots(total - reserved, outboundShare)) return true;
+
+    const newcomer = { inbound: peer.direction === 'inbound', favoured: this.isFavoured(peer) };
+    const occupants = [...seated].map((each) => this.describe(each));
+    const slot = findSlot({ total, reserved, outboundShare }, newcomer, occupants);
+    if (typeof slot === 'object') slot.peer.disconnect(EVICTED);
+    return slot !== 'none';
+  }
+
+  private describe(peer: Peer): Occupant & { readonly peer: Peer } {
+    const now = this.clock.now();
+    let rating = 0;
+    for (const rate of this.ratings) rating += rate(peer) || 0;
+    return {
+      peer,
+      inbound: peer.direction === 'inbound',
+      favoured: this.isFavoured(peer),
+      chosen: this.scheduler.chosen.has(peer.id),
+      held: peer.held,
+      age: now - (this.admittedAt.get(peer) ?? now),
+      rating,
+      subnet: peer.state(Whereabouts).subnet,
+      messages: peer.held ? peer.stats.messagesReceived : 0,
+    };
+  }
+
+  private isFavoured(peer: Peer): boolean {
+    return this.trusted.has(peer.id) || this.staticLinkTo(peer.id) !== undefined || this.isStaticAddress(peer);
+  }
+
+  /** A static peer that was given with no id is known only by its address, until it has answered once. */
+  private isStaticAddress({ id, address, direction, connected }: Peer): boolean {
+    if (direction === 'inbound' || connected) return false;
+    return [...this.statics.values()].some((link) => link.matches({ id, addresses: [address] }));
+  }
+
+  private staticLinkTo(id: string): StaticLink | undefined {
+    if (this.statics.size === 0) return undefined;
+    return this.statics.get(id) ?? [...this.statics.values()].find((link) => link.id === id);
+  }
+}

@@ -1,0 +1,80 @@
+/** For this long after its admission, no inbound newcomer can take a peer's slot. */
+const GRACE = 1000;
+/** A full node keeps this share of its inbound slots turning over, so that it goes on answering strangers. */
+const LOBBY_SHARE = 1 / 8;
+
+/** How a node's slots are divided. */
+export interface SlotPlan {
+  readonly total: number;
+  /** For favoured peers only. */
+  readonly reserved: number;
+  /** The share of the rest that inbound links cannot have. */
+  readonly outboundShare: number;
+}
+
+/** A peer that asks for a slot. */
+export interface Newcomer {
+  readonly inbound: boolean;
+  /** Trusted or static. */
+  readonly favoured: boolean;
+}
+
+/** A peer that has a slot. */
+export interface Occupant extends Newcomer {
+  /** Picked by this node's scheduler. */
+  readonly chosen: boolean;
+  readonly held: boolean;
+  /** Milliseconds since its admission. */
+  readonly age: number;
+  readonly rating: number;
+  readonly subnet: string | undefined;
+  readonly messages: number;
+}
+
+/** How many of `slots` inbound links may have. */
+export function inboundSlots(slots: number, outboundShare: number): number {
+  return slots - Math.floor(slots * outboundShare);
+}
+
+/** Where a newcomer goes: into a free slot, nowhere, or into the slot of the occupant that is returned. */
+export function findSlot<T extends Occupant>(
+  plan: SlotPlan,
+  newcomer: Newcomer,
+  occupants: readonly T[],
+): T | 'free' | 'none' {
+  const ordinary = occupants.filter(({ favoured }) => !favoured);
+  if (newcomer.favoured) return occupants.length < plan.total ? 'free' : leastUseful(ordinary);
+
+  const slots = plan.total - Math.max(plan.reserved, occupants.length - ordinary.length);
+  const inbound = ordinary.filter((occupant) => occupant.inbound);
+  const inboundLimit = inboundSlots(slots, plan.outboundShare);
+  const isPastShare = newcomer.inbound && inbound.length >= inboundLimit;
+  if (!isPastShare && ordinary.length < slots) return 'free';
+
+  // What this node dialed and someone holds is given up for favoured peers only.
+  const evictable = (isPastShare ? inbound : ordinary).filter((each) => !each.chosen && (each.inbound || !each.held));
+  if (!newcomer.inbound) return leastUseful(evictable);
+
+  // Without this bound, a burst of strangers would push out every held link while they were all in their grace.
+  const lobby = inbound.filter(({ held, age }) => !held || age < GRACE).length;
+  const isLobbyFull = lobby >= inboundLimit * LOBBY_SHARE;
+  return leastUseful(evictable.filter(({ held, age }) => age >= GRACE && !(held && isLobbyFull)));
+}
+
+function leastUseful<T extends Occupant>(occupants: readonly T[]): T | 'none' {
+  const crowds = new Map<string, number>();
+  for (const { subnet } of occupants) if (subnet !== undefined) crowds.set(subnet, (crowds.get(subnet) ?? 0) + 1);
+  const crowdOf = ({ subnet }: T): number => (subnet === undefined ? 1 : (crowds.get(subnet) ?? 1));
+
+  // Of links that nobody holds, the oldest is the likeliest to have done its work. Of held ones, it has proved most.
+  const compare = (a: T, b: T): number =>
+    Number(a.chosen) - Number(b.chosen) ||
+    Number(a.held) - Number(b.held) ||
+    a.rating - b.rating ||
+    crowdOf(b) - crowdOf(a) ||
+    (a.held ? a.messages - b.messages || a.age - b.age : b.age - a.age);
+
+  let least: T | undefined;
+  for (const occupant of occupants) if (!least || compare(occupant, least) < 0) least = occupant;
+  return least ?? 'none';
+}
