@@ -48,6 +48,7 @@ export {
 export { checkOptions, type OptionRule, rules } from './node/check-options.js';
 export type { Cause, DisconnectCode, DisconnectReason } from './node/disconnect-reason.js';
 export { Emitter } from './node/emitter.js';
+export { systemServices } from './node/environment.js';
 export { type ErrorCode, PeerbusError, ReplyError } from './node/errors.js';
 export type { Events, MessageEvent, NodeEvents } from './node/events.js';
 export type { Limits } from './node/limits.js';

@@ -28,3 +28,8 @@ export function realEnvironment(container: Container | undefined): Environment {
     cryptography,
   };
 }
+
+/** The real clock, chance and cryptography, for work that comes before there is a node, such as making its key. */
+export function systemServices(): Omit<Environment, 'store'> {
+  return { clock: systemClock, random: systemRandom, cryptography };
+}
