@@ -68,6 +68,7 @@ export { printable } from './node/wording.js';
 export { concat } from './platform/bytes.js';
 export { Clock, type Timer } from './platform/clock.js';
 export { type Aead, type AgreementKey, Cryptography, type SigningKey } from './platform/cryptography.js';
+export { type DatagramReceiver, type DatagramSocket, Datagrams, type Endpoint } from './platform/datagrams.js';
 export { Logger } from './platform/logger.js';
 export type { LoggerOption } from './platform/loggers.js';
 export { Random } from './platform/random.js';

@@ -1,7 +1,8 @@
 import type { Container } from 'inversify';
-import { cryptography } from '#platform';
+import { cryptography, datagrams } from '#platform';
 import { Clock } from '../platform/clock.js';
 import type { Cryptography } from '../platform/cryptography.js';
+import type { Datagrams } from '../platform/datagrams.js';
 import { MemoryStore } from '../platform/memory-store.js';
 import { Random } from '../platform/random.js';
 import { Store } from '../platform/store.js';
@@ -15,6 +16,7 @@ export interface Environment {
   readonly random: Random;
   readonly store: Store;
   readonly cryptography: Cryptography;
+  readonly datagrams: Datagrams;
 }
 
 /** The real one, with any service that the application's container binds in its place. */
@@ -26,6 +28,7 @@ export function realEnvironment(container: Container | undefined): Environment {
     random: bound(Random) ?? systemRandom,
     store: bound(Store) ?? new MemoryStore(),
     cryptography,
+    datagrams,
   };
 }
 

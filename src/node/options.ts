@@ -31,20 +31,23 @@ const LABEL: OptionRule = {
   test: (value) => typeof value === 'string' && value !== '' && value.length <= MAX_LABEL_LENGTH,
 };
 
+/** What each option accepts. */
+export const NODE_RULES: Record<keyof NodeOptions, OptionRule> = {
+  listen: rules.strings,
+  advertise: rules.strings,
+  network: LABEL,
+  client: LABEL,
+  key: { expected: 'bytes or hex', test: (value) => typeof value === 'string' || value instanceof Uint8Array },
+  plugins: rules.list,
+  limits: rules.object,
+  logger: { expected: 'a logger or false', test: (value) => value === false || rules.object.test(value) },
+  container: {
+    expected: 'an inversify Container',
+    test: (value) => typeof (value as Container | null)?.isBound === 'function',
+  },
+};
+
 /** Throws `BAD_OPTION` for an unknown option, or one of the wrong kind. */
 export function checkNodeOptions(options: NodeOptions): void {
-  checkOptions('createNode()', options, {
-    listen: rules.strings,
-    advertise: rules.strings,
-    network: LABEL,
-    client: LABEL,
-    key: { expected: 'bytes or hex', test: (value) => typeof value === 'string' || value instanceof Uint8Array },
-    plugins: rules.list,
-    limits: rules.object,
-    logger: { expected: 'a logger or false', test: (value) => value === false || rules.object.test(value) },
-    container: {
-      expected: 'an inversify Container',
-      test: (value) => typeof (value as Container | null)?.isBound === 'function',
-    },
-  });
+  checkOptions('createNode()', options, NODE_RULES);
 }

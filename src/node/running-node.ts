@@ -12,6 +12,7 @@ import { type Registration, Router } from '../message/router.js';
 import type { MessageType, RequestType, StreamType } from '../message/types.js';
 import { Clock } from '../platform/clock.js';
 import { Cryptography } from '../platform/cryptography.js';
+import { Datagrams } from '../platform/datagrams.js';
 import { Logger } from '../platform/logger.js';
 import { createLoggers } from '../platform/loggers.js';
 import { Random } from '../platform/random.js';
@@ -84,7 +85,7 @@ class RunningNode extends LocalNode {
 
   private constructor(options: NodeOptions, defaults: DefaultPlugins, environment: Environment) {
     super();
-    const { random, store, cryptography } = environment;
+    const { random, store, cryptography, datagrams } = environment;
     this.network = options.network ?? 'default';
     this.client = options.client ?? `peerbus/${VERSION}`;
     this.limits = resolveLimits(options.limits as Partial<Limits> | undefined);
@@ -137,6 +138,7 @@ class RunningNode extends LocalNode {
         [Random, random],
         [Logger, loggers.root],
         [Store, store],
+        [Datagrams, datagrams],
       ]),
       perPlugin: new Map<Token, (label: string) => object>([
         [Logger, (label) => loggers.forPlugin(label)],

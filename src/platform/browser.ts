@@ -1,6 +1,8 @@
 /** The platform in browsers. `node.ts` says what each name is for. */
 
 import { deflateSync, Inflate } from 'fflate';
+import { PeerbusError } from '../node/errors.js';
+import type { Datagrams } from './datagrams.js';
 
 export { cryptography } from './noble-cryptography.js';
 
@@ -10,6 +12,10 @@ const MAX_RANDOM = 65_536;
 const INFLATE_SLICE = 1024;
 /** Twice the largest stored block. fflate copies all unused input at each slice, so a long tail would cost its square. */
 const MAX_IDLE_INPUT = 128 * 1024;
+
+export const datagrams: Datagrams = {
+  bind: () => Promise.reject(new PeerbusError('UNSUPPORTED', 'A browser has no UDP.')),
+};
 
 export function allocate(size: number): Uint8Array {
   return new Uint8Array(size);

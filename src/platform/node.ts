@@ -5,6 +5,7 @@ import { setMaxListeners } from 'node:events';
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
 
 export { cryptography } from './node-cryptography.js';
+export { datagrams } from './node-datagrams.js';
 
 /** `size` bytes that are not zeroed, and may share their buffer with others. The caller fills them all. */
 export function allocate(size: number): Uint8Array {
