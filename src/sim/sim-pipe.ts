@@ -1,0 +1,187 @@
+import { Pipe } from '../connection/pipe.js';
+import { concat, view } from '../platform/bytes.js';
+import type { Run } from './host.js';
+import { type Network, PACKET_SIZE } from './network.js';
+
+/** Past this many unsent bytes, `write` asks its caller to wait. */
+const SEND_BUFFER = 64 * 1024;
+const MAX_SEGMENT = 64 * 1024;
+/** A segment holds a line for about this many milliseconds, so that the pipes of a host share it fairly. */
+const SEGMENT_TIME = 5;
+
+/** Something on its way to the far end. */
+interface Flight {
+  readonly at: number;
+  readonly content: Uint8Array | 'end' | 'reset';
+  next: Flight | undefined;
+}
+
+/** One end of a simulated TCP connection: ordered and intact, however slow, lossy or cut the network is. */
+export class SimPipe extends Pipe {
+  override readonly copiesWrites = true;
+
+  private far: SimPipe = this;
+  private state: 'open' | 'ending' | 'closed' = 'open';
+  /** What waits for the line, or for the far end to read again. */
+  private unsent: (Uint8Array | 'end')[] = [];
+  private unsentSize = 0;
+  private onLine = false;
+  private owesDrain = false;
+  private throttled = false;
+  /** Whether the last that it will ever send is on its way. */
+  private finished = false;
+  private firstFlight: Flight | undefined;
+  private lastFlight: Flight | undefined;
+
+  private constructor(
+    readonly remote: string,
+    private readonly run: Run,
+    private readonly network: Network,
+  ) {
+    super();
+    run.pipes.add(this);
+  }
+
+  /** Both ends of a connection. Each address is that of the end whose run it follows. */
+  static pair(network: Network, a: Run, addressOfA: string, b: Run, addressOfB: string): [SimPipe, SimPipe] {
+    const [near, far] = [new SimPipe(addressOfB, a, network), new SimPipe(addressOfA, b, network)];
+    near.far = far;
+    far.far = near;
+    return [near, far];
+  }
+
+  write(chunks: readonly Uint8Array[]): boolean {
+    if (this.state !== 'open') return true;
+    const bytes = concat(chunks);
+    this.unsent.push(bytes);
+    this.unsentSize += bytes.length;
+    this.transmit();
+    this.owesDrain ||= this.unsentSize >= SEND_BUFFER;
+    return !this.owesDrain;
+  }
+
+  end(): void {
+    if (this.state !== 'open') return;
+    this.state = 'ending';
+    this.unsent.push('end');
+    this.transmit();
+  }
+
+  destroy(error?: Error): void {
+    if (this.state === 'closed') return;
+    this.drop();
+    this.reset();
+    this.network.clock.nextTurn(() => this.closed(error));
+  }
+
+  /** Its node has died. What is already on its way still arrives. */
+  crash(reset: boolean): void {
+    this.drop();
+    if (reset) this.reset();
+    this.closed(new Error('The node crashed.'));
+  }
+
+  /** A partition has healed. */
+  retry(): void {
+    this.network.clock.after(this.network.delay(this.run.host, this.far.run.host), this.land);
+  }
+
+  protected throttle(paused: boolean): void {
+    this.throttled = paused;
+    if (!paused) this.network.clock.nextTurn(() => this.far.resumeSending());
+  }
+
+  /** Sends a segment at a time, each when the one before has left the line. */
+  private transmit(): void {
+    const { network, far } = this;
+    const [from, to] = [this.run.host, far.run.host];
+    while (this.unsent.length > 0 && !this.onLine && !(far.throttled && far.state !== 'closed')) {
+      const content = this.nextSegment(Math.min(from.up.rate, to.down.rate));
+      const size = content === 'end' ? 0 : content.length;
+      const lineTime = network.transmit(from, to, size);
+      this.launch(content, lineTime + network.streamDelay(from, to, size));
+      if (lineTime === 0) continue;
+      this.onLine = true;
+      network.clock.after(lineTime, () => {
+        this.onLine = false;
+        this.resumeSending();
+      });
+    }
+  }
+
+  private resumeSending(): void {
+    this.transmit();
+    if (!this.owesDrain || this.unsentSize >= SEND_BUFFER) return;
+    this.owesDrain = false;
+    this.drained();
+  }
+
+  private nextSegment(rate: number): Uint8Array | 'end' {
+    const limit = Math.floor(Math.min(MAX_SEGMENT, Math.max(PACKET_SIZE, (rate * SEGMENT_TIME) / 1000)));
+    const first = this.unsent[0] as Uint8Array | 'end';
+    if (first === 'end' || first.length <= limit) {
+      this.unsent.shift();
+      if (first !== 'end') this.unsentSize -= first.length;
+      return first;
+    }
+    this.unsent[0] = view(first, limit);
+    this.unsentSize -= limit;
+    return view(first, 0, limit);
+  }
+
+  private launch(content: Flight['content'], delay: number): void {
+    const { clock } = this.network;
+    const flight: Flight = { at: clock.now() + delay, content, next: undefined };
+    if (content === 'reset') this.finished = true;
+    if (this.lastFlight) this.lastFlight.next = flight;
+    else {
+      this.firstFlight = flight;
+      clock.after(delay, this.land);
+    }
+    this.lastFlight = flight;
+  }
+
+  /** Hands over the oldest flight. Later ones wait behind it, as they do behind a lost packet. */
+  private readonly land = (): void => {
+    const { network, far } = this;
+    if (network.isCut(this.run.host, far.run.host)) {
+      network.stall(this);
+      return;
+    }
+    const { content, next } = this.firstFlight as Flight;
+    this.firstFlight = next;
+    if (next) network.clock.after(next.at - network.clock.now(), this.land);
+    else this.lastFlight = undefined;
+    far.arrive(content);
+  };
+
+  private arrive(content: Flight['content']): void {
+    if (this.state === 'closed') {
+      // A host that is up answers data for a connection that it does not know with a reset.
+      if (typeof content !== 'string' && !this.run.host.dark) this.reset();
+    } else if (content === 'reset') {
+      this.drop();
+      this.closed(new Error('The far end reset the connection.'));
+    } else if (content === 'end') {
+      this.end();
+      this.state = 'closed';
+      this.run.pipes.delete(this);
+      this.closed();
+    } else {
+      this.network.countArrival(this.run.host, content.length);
+      this.received(content);
+    }
+  }
+
+  private reset(): void {
+    if (this.finished || this.far.state === 'closed') return;
+    this.launch('reset', this.network.delay(this.run.host, this.far.run.host));
+  }
+
+  private drop(): void {
+    this.state = 'closed';
+    this.unsent = [];
+    this.unsentSize = 0;
+    this.run.pipes.delete(this);
+  }
+}

@@ -1,0 +1,42 @@
+import { hash } from 'node:crypto';
+import { cryptography as real } from '#platform';
+import { concat } from '../platform/bytes.js';
+import { type Aead, type AgreementKey, Cryptography, type SigningKey } from '../platform/cryptography.js';
+
+/**
+ * The real primitives, but for signatures, where a hash of the public key and the message stands in. Ids are still
+ * real, and only the holder of a secret gets a `sign` for its id, so a forgery through the API is refused.
+ */
+class StandInCryptography extends Cryptography {
+  sha256(...parts: Uint8Array[]): Uint8Array {
+    return real.sha256(...parts);
+  }
+
+  hmac(key: Uint8Array, ...parts: Uint8Array[]): Uint8Array {
+    return real.hmac(key, ...parts);
+  }
+
+  signingKey(secret: Uint8Array): SigningKey {
+    const { publicKey } = real.signingKey(secret);
+    return { publicKey, sign: (message) => new Uint8Array(signatureOf(publicKey, message)) };
+  }
+
+  verify(publicKey: Uint8Array, message: Uint8Array, signature: Uint8Array): boolean {
+    return publicKey.length === 32 && signatureOf(publicKey, message).equals(signature);
+  }
+
+  agreementKey(secret: Uint8Array, ephemeral?: boolean): AgreementKey {
+    return real.agreementKey(secret, ephemeral);
+  }
+
+  aead(key: Uint8Array): Aead {
+    return real.aead(key);
+  }
+}
+
+/** 64 bytes, as long as a real one. */
+function signatureOf(publicKey: Uint8Array, message: Uint8Array): Buffer {
+  return hash('sha512', concat([publicKey, message]), 'buffer');
+}
+
+export const standInCryptography: Cryptography = new StandInCryptography();
