@@ -1,5 +1,6 @@
 import type { Kind, Peer, TypeName } from '../../src/core.js';
 import type { Ban, UnbanCause } from './ban-list.js';
+import type { RateLimit } from './options.js';
 
 /** Why a message was dropped. Only the last two are this node's own fault. */
 export type DropReason =
@@ -13,6 +14,8 @@ export interface Drop {
   readonly kind: Kind;
   readonly peer: Peer;
   readonly origin: string;
+  /** The rate limit that it passed, if that is the reason. */
+  readonly limit: RateLimit | undefined;
 }
 
 /** Points given to an id. */

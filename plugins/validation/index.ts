@@ -208,7 +208,7 @@ export class Validation {
 
   validate(ctx: Context): boolean | Promise<boolean> {
     if (this.isFromBanned(ctx)) return this.drop(ctx, 'banned');
-    if (this.meters && !this.isWithinRate(ctx, this.meters)) return this.drop(ctx, 'rate-limit');
+    if (this.meters && !this.isWithinRate(ctx, this.meters)) return false;
     const rules = (ctx.kind === 'reply' ? this.replyRules : this.rules)?.get(ctx.name);
     if (!rules) return true;
     const outcome = judge(rules, ctx, this.clock);
@@ -244,7 +244,7 @@ export class Validation {
         const reason = `It passed the rate limit of ${limit.type ? `'${limit.type.name}'` : 'all types'}`;
         this.penalize(id === ctx.peer.id ? ctx.peer : id, limit.penalty, reason);
       }
-      return false;
+      return this.drop(ctx, 'rate-limit', limit);
     }
     return true;
   }
@@ -265,8 +265,8 @@ export class Validation {
     return false;
   }
 
-  private drop({ name, kind, peer, origin }: Context, reason: DropReason): false {
-    this.emitter?.emit('drop', { reason, name, kind, peer, origin });
+  private drop({ name, kind, peer, origin }: Context, reason: DropReason, limit?: RateLimit): false {
+    this.emitter?.emit('drop', { reason, name, kind, peer, origin, limit });
     return false;
   }
 
