@@ -9,6 +9,8 @@ export interface Context {
   readonly origin: string;
   /** Whether `peer` answers for it: it is the author, or it claimed to have checked the message that it forwarded. */
   readonly vouched: boolean;
+  /** The channel that it was published on, if any. */
+  readonly channel: string | undefined;
   /** The name or opcode of its type. */
   readonly name: TypeName;
   readonly kind: Kind;

@@ -120,14 +120,15 @@ export class Inbox implements Waiter, Screener {
   }
 
   /** Takes a message that a plugin carried. */
-  deliver({ origin, vouched, name, codec, bytes, onValid }: Delivery): Promise<DeliveryOutcome> {
+  deliver({ origin, vouched, channel, name, codec, bytes, onValid }: Delivery): Promise<DeliveryOutcome> {
     const { promise, resolve, reject } = deferred<DeliveryOutcome>();
     const description = { name, kind: 'message', codec, replyCodec: '', admission: false } as const;
     const message = new Received(this, description, 0, bytes, DELIVERY_LANE, ++this.order);
     message.origin = origin;
+    message.channel = channel;
     message.vouched = vouched === true || origin === this.peer.id;
     message.early = !this.exchange.admitted;
-    message.receipt = { resolve, reject, onValid: () => this.tellValid(onValid) };
+    message.receipt = { resolve, reject, onValid: () => onValid && this.tellValid(message, onValid) };
 
     const limit = this.sizeLimit(name);
     const refusal = message.early ? new PeerbusError('NOT_ADMITTED', 'A delivery needs an admitted peer.') : undefined;
@@ -313,9 +314,24 @@ export class Inbox implements Waiter, Screener {
     }
   }
 
-  private tellValid(onValid: Delivery['onValid']): void {
+  /** What this node would keep from its own handlers, it must not pass on to others. */
+  private mayForward(message: Received): boolean {
+    const type = this.typeOf(message.name);
+    if (!type) return true;
+    if (!type.gossip) return false;
     try {
-      onValid?.();
+      message.read(type);
+      return true;
+    } catch {
+      // The dispatcher meets the same failure, and reports it.
+      return false;
+    }
+  }
+
+  private tellValid(message: Received, onValid: NonNullable<Delivery['onValid']>): void {
+    if (this.ended || !this.mayForward(message)) return;
+    try {
+      onValid(message);
     } catch (thrown) {
       this.exchange.services.reporter.error(coded(thrown, 'PLUGIN_FAILED', "A delivery's onValid failed"));
     }

@@ -31,6 +31,7 @@ export interface Receipt {
 export class Received implements Context {
   origin: string;
   vouched = true;
+  channel: string | undefined;
   phase: Phase = 'validating';
   stopped = false;
   /** Whether it came before the peer was admitted. */

@@ -3,7 +3,8 @@ import type { LinkTransport } from '../connection/link.js';
 import type { Transport } from '../connection/transport.js';
 import type { Upgrader } from '../connection/upgrader.js';
 import { encodeValue } from '../message/encoding.js';
-import type { Type } from '../message/types.js';
+import type { Router } from '../message/router.js';
+import type { Type, TypeName } from '../message/types.js';
 import type { Doorkeepers } from './doorkeepers.js';
 import { PeerbusError } from './errors.js';
 import type { Limits } from './limits.js';
@@ -16,6 +17,7 @@ import type { Transports } from './transports.js';
 /** The parts of a node that its seams lead to. */
 export interface SeamParts {
   readonly limits: Limits;
+  readonly router: Router;
   readonly transports: Transports;
   readonly upgrader: Upgrader;
   readonly resolvers: Resolver[];
@@ -60,6 +62,10 @@ export class NodeSeams extends Seams {
 
   probe(addresses: string | readonly string[]): Promise<string> {
     return this.#parts.probe(addresses);
+  }
+
+  typeOf(name: TypeName): Type | undefined {
+    return this.#parts.router.find(name)?.type;
   }
 
   encode<T>(type: Type<T>, value: T): Uint8Array {

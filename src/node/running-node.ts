@@ -117,6 +117,7 @@ class RunningNode extends LocalNode {
     const greeting = (): Greeting => this.#greeting();
     const seams = new NodeSeams({
       limits,
+      router: this.#services.router,
       transports,
       upgrader: new Upgrader({ identity, cryptography, clock, network, handshakeTimeout, greeting }),
       resolvers: this.#dialer.resolvers,

@@ -2,6 +2,7 @@ import type { Handshake } from '../connection/handshake.js';
 import type { LinkTransport } from '../connection/link.js';
 import type { Transport } from '../connection/transport.js';
 import type { Address } from '../identity/address.js';
+import type { Context } from '../message/context.js';
 import type { Type, TypeName } from '../message/types.js';
 import type { Peer } from './peer.js';
 
@@ -31,11 +32,16 @@ export interface Delivery {
   readonly origin: string;
   /** Whether `peer` claimed to have checked this type, and so answers for it as its author does. Default `false`. */
   readonly vouched?: boolean | undefined;
+  /** What hooks and handlers read as `ctx.channel`. */
+  readonly channel?: string | undefined;
   readonly name: TypeName;
   readonly codec: string;
   readonly bytes: Uint8Array;
-  /** Called once `validate` has passed it, before any handler: the moment to forward it. */
-  readonly onValid?: (() => void) | undefined;
+  /**
+   * The moment to forward it: `validate` has passed it, and its type is unknown here, or is a `gossip` type whose value
+   * decodes. It comes before `receive` and the handlers, which `ctx.stop()` keeps it from.
+   */
+  readonly onValid?: ((ctx: Context) => void) | undefined;
 }
 
 /** What became of a delivery. `'refused'` means that `validate` dropped it. */
@@ -67,6 +73,9 @@ export abstract class Seams {
    * address even while the node is a peer, and leaves that link alone. It fails as `connect` does.
    */
   abstract probe(addresses: string | readonly string[]): Promise<string>;
+
+  /** The type that this node's handlers have under `name`, if there is a handler. */
+  abstract typeOf(name: TypeName): Type | undefined;
 
   /** Encodes a value as `send` would, within its size limit, into bytes that the caller owns. */
   abstract encode<T>(type: Type<T>, value: NoInfer<T>): Uint8Array;

@@ -61,7 +61,27 @@ behaviour('a delivery passes validate, and only a gossip type may have another a
   expect(log).toEqual(['forward real', 'far: real']);
   await expect(deliver(Order, 'obey')).rejects.toThrow(/gossip: true/);
   expect(await deliver(message('other', text()), '')).toBe('unhandled');
-  expect(log).not.toContain('far: obey');
+  expect(log).toEqual(['forward real', 'far: real', 'forward ']);
+});
+
+behaviour('onValid is told only of a value that decodes, and can keep it from the handlers', async (world) => {
+  const Score = message('score', json<number>(), { gossip: true });
+  const { b, toA } = await pair(world);
+  errorsOf(b);
+  const [forwarded, handled]: unknown[][] = [[], []];
+  const seams = b.get(Seams);
+  expect(seams.typeOf('score')).toBeUndefined();
+  b.on(Score, (score, { channel }) => handled.push([score, channel]));
+  expect(seams.typeOf('score')).toBe(Score);
+  const onValid = (ctx: Context) => forwarded.push(ctx.read(Score)) && ctx.channel !== 'mine' && ctx.stop();
+  const deliver = (written: string, channel: string, codec = 'json') =>
+    seams.deliver({ peer: toA, origin: 'far', name: 'score', codec, channel, bytes: text().encode(written), onValid });
+
+  await deliver('1', 'mine');
+  await deliver('2', 'theirs');
+  await expect(deliver('{', 'mine')).rejects.toMatchObject({ code: 'DECODE_FAILED' });
+  await expect(deliver('3', 'mine', 'text')).rejects.toMatchObject({ code: 'CODEC_MISMATCH' });
+  expect([forwarded, handled]).toEqual([[1, 2], [[1, 'mine']]]);
 });
 
 behaviour('a resolver finds a node by id, and new addresses reach the peers', async (world) => {
