@@ -17,6 +17,7 @@ export default defineConfig({
   },
   test: {
     include: ['test/**/*.test.ts'],
+    exclude: ['test/system/**'],
     globalSetup: 'scripts/generate-proto.mjs',
     testTimeout: 60_000,
     hookTimeout: 60_000,
