@@ -1,0 +1,102 @@
+import { networkInterfaces } from 'node:os';
+import ipaddr from 'ipaddr.js';
+import openMdns, { type MulticastDNS, type ResponseOutgoingPacket, type ResponsePacket } from 'multicast-dns';
+import type { Clock, Random, Timer } from '../../src/core.js';
+import { asksForNodes, QUERY } from './records.js';
+
+const PORT = 5353;
+/** RFC 6762 allows a record once a second on an interface, after a pause of 20 to 120 ms that spreads the answers. */
+const ANSWER_GAP = 1000;
+const MIN_PAUSE = 20;
+const PAUSE_SPREAD = 100;
+
+/** One IPv4 address of this machine. */
+export interface LocalAddress {
+  /** The name of its interface. */
+  readonly name: string;
+  readonly host: string;
+  readonly cidr: string;
+}
+
+/** What a segment needs of its plugin. */
+export interface SegmentContext {
+  readonly clock: Clock;
+  readonly random: Random;
+  /** What to say from `host`, if anything. */
+  announcement(host: string): ResponseOutgoingPacket | undefined;
+  heard(packet: ResponsePacket, sender: string): void;
+  /** Its socket is of no more use. */
+  failed(segment: Segment, error: Error): void;
+}
+
+/** This machine's IPv4 addresses as they are now. */
+export function localAddresses(): LocalAddress[] {
+  return Object.entries(networkInterfaces()).flatMap(([name, list = []]) =>
+    list.flatMap(({ family, address, cidr }) => (family === 'IPv4' && cidr ? [{ name, host: address, cidr }] : [])),
+  );
+}
+
+/** Multicast DNS on one local subnet. A socket sends on one interface only, so each has its own. */
+export class Segment {
+  private readonly socket: MulticastDNS;
+  private readonly subnet: [ipaddr.IPv4, number];
+  private isOpen = false;
+  private answer: Timer | undefined;
+  private answeredAt = Number.NEGATIVE_INFINITY;
+
+  constructor(
+    readonly local: LocalAddress,
+    private readonly context: SegmentContext,
+  ) {
+    this.subnet = ipaddr.IPv4.parseCIDR(local.cidr);
+    // A socket that is bound to its interface's address would get no multicast.
+    this.socket = openMdns({ interface: local.host, bind: '0.0.0.0' });
+    this.socket.on('error', (error: Error) => context.failed(this, error));
+    this.socket.on('ready', () => {
+      this.isOpen = true;
+      this.ask();
+      this.announceSoon();
+    });
+    this.socket.on('query', (packet, { address }) => {
+      if (this.isOnLink(address) && asksForNodes(packet)) this.announceSoon();
+    });
+    this.socket.on('response', (packet, { address, port }) => {
+      if (this.isOnLink(address) && port === PORT) context.heard(packet, address);
+    });
+  }
+
+  ask(): void {
+    if (this.isOpen) this.socket.query({ ...QUERY }, this.sent);
+  }
+
+  /** Sends `farewell` first, if there is one. */
+  async close(farewell?: ResponseOutgoingPacket): Promise<void> {
+    const wasOpen = this.isOpen;
+    this.isOpen = false;
+    this.answer?.cancel();
+    if (wasOpen && farewell) await new Promise((resolve) => this.socket.respond(farewell, resolve));
+    await new Promise<void>((resolve) => this.socket.destroy(resolve));
+  }
+
+  /** One answer serves all the queries that come before it is sent. */
+  private announceSoon(): void {
+    if (this.answer || !this.isOpen) return;
+    const { clock, random } = this.context;
+    const delay = Math.max(0, this.answeredAt + ANSWER_GAP - clock.now()) + MIN_PAUSE + random.int(PAUSE_SPREAD);
+    this.answer = clock.after(delay, () => {
+      this.answer = undefined;
+      this.answeredAt = clock.now();
+      const packet = this.context.announcement(this.local.host);
+      if (packet) this.socket.respond(packet, this.sent);
+    });
+  }
+
+  /** The socket also gets other interfaces' packets, and whatever anyone sends straight to its port. */
+  private isOnLink(sender: string): boolean {
+    return ipaddr.IPv4.parse(sender).match(this.subnet);
+  }
+
+  private readonly sent = (error: Error | null): void => {
+    if (error && this.isOpen) this.context.failed(this, error);
+  };
+}
