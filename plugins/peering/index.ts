@@ -49,7 +49,7 @@ class Whereabouts {
   readonly subnet: string | undefined;
 
   constructor(peer: Peer) {
-    this.ip = peer.features.relayed ? undefined : ipOf(parseAddress(peer.address).host);
+    this.ip = peer.features.relayed ? undefined : ipOf(parseAddress(peer.endpoint).host);
     this.subnet = this.ip && subnetOf(this.ip);
   }
 }
@@ -191,9 +191,7 @@ export class Peering {
   }
 
   admit(peer: Peer): boolean {
-    // A dialed address has passed `mayDial`, but that of a relayed link is not the peer's own.
-    const isChecked = this.filter.isOpen || (peer.direction === 'outbound' && !peer.features.relayed);
-    if (!isChecked && !this.filter.passes(peer.state(Whereabouts).ip)) return false;
+    if (!this.filter.isOpen && !this.filter.passes(peer.state(Whereabouts).ip)) return false;
     this.dials.admitting(peer);
     return true;
   }
@@ -212,7 +210,7 @@ export class Peering {
     return this.options.trustedSlots ?? Math.min(this.trusted.size, Math.floor(this.node.limits.maxPeers / 3));
   }
 
-  /** A host name passes, since only its transport learns the IP. The names that get here are the operator's own. */
+  /** A host name passes for now, and `admit` judges the IP that it led to. */
   private mayDial({ host }: Address): boolean {
     const ip = this.filter.isOpen ? undefined : ipOf(host);
     return ip === undefined || this.filter.passes(ip);
