@@ -34,5 +34,5 @@ export function realEnvironment(container: Container | undefined): Environment {
 
 /** The real clock, chance and cryptography, for work that comes before there is a node, such as making its key. */
 export function systemServices(): Omit<Environment, 'store'> {
-  return { clock: systemClock, random: systemRandom, cryptography };
+  return { clock: systemClock, random: systemRandom, cryptography, datagrams };
 }
