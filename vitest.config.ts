@@ -12,6 +12,7 @@ export default defineConfig({
       { find: /^peerbus$/, replacement: here('src/index.ts') },
       { find: 'peerbus/core', replacement: here('src/core.ts') },
       { find: 'peerbus/sim', replacement: here('src/sim/index.ts') },
+      { find: 'peerbus/testing', replacement: here('src/sim/testing/index.ts') },
       { find: /^peerbus\/(.+)$/, replacement: here('plugins/$1/index.ts') },
     ],
   },

@@ -12,13 +12,11 @@ const SETUPS = {
 };
 
 describe.each(Object.entries(SETUPS))('%s', (_, setup) => {
-  for (const { name, run } of complianceSuite({ createNode, ...setup })) test(name, run);
+  for (const { name, run } of complianceSuite(setup)) test(name, run);
 });
 
 test('the suite fails a handshake that does not encrypt', async () => {
-  const check = complianceSuite({ createNode, plugins: [Plaintext] }).find(({ name }) =>
-    name.startsWith('shows neither'),
-  );
+  const check = complianceSuite({ plugins: [Plaintext] }).find(({ name }) => name.startsWith('shows neither'));
   await expect(check?.run()).rejects.toMatchObject({ code: 'ERR_ASSERTION' });
 });
 

@@ -31,15 +31,14 @@ export class Fleet {
     const key =
       options.key === undefined ? new SeededRandom(seed, `key ${index}`).bytes(KEY_SIZE) : parseKey(options.key);
     const id = bytesToHex(cryptography.signingKey(key).publicKey);
-    if (this.byIdOrName.has(id)) {
-      throw new PeerbusError('BAD_OPTION', 'A node has this key already. To run it again, use sim.restart().');
-    }
     if (name !== undefined && this.byIdOrName.has(name)) {
       throw new PeerbusError('BAD_OPTION', `A node is named ${quoted(name)} already. Names must differ.`);
     }
 
     const ip = options.ip === undefined ? this.freeIp(index) : canonical(options.ip);
-    const host = new Host(Object.freeze({ id, index, name, tags: Object.freeze([...tags]), ip }));
+    const info = Object.freeze({ id, index, name, tags: Object.freeze([...tags]), ip });
+    // Counters go by id, so a key that moves to another machine takes them along.
+    const host = new Host(info, this.byIdOrName.get(id)?.host.traffic);
     const machine = new Machine(host, key, options, this.world);
     this.machines.push(machine);
     network.add(host);
@@ -51,10 +50,13 @@ export class Fleet {
     return machine;
   }
 
-  /** Frees the name and key of a machine whose first node failed to start. Its index stays taken. */
+  /** Frees the name of a machine whose first node failed to start. Its index stays taken. */
   discard(machine: Machine): void {
     const { id, name } = machine.host.info;
-    this.byIdOrName.delete(id);
+    machine.discarded = true;
+    const twin = this.list().findLast(({ host }) => host.info.id === id);
+    if (twin) this.byIdOrName.set(id, twin);
+    else this.byIdOrName.delete(id);
     if (name === undefined) return;
     this.byIdOrName.delete(name);
     this.world.network.names.delete(name.toLowerCase());
@@ -62,12 +64,12 @@ export class Fleet {
 
   /** Every machine that was not discarded. */
   list(): Machine[] {
-    return this.machines.filter((machine) => this.byIdOrName.get(machine.host.info.id) === machine);
+    return this.machines.filter(({ discarded }) => !discarded);
   }
 
   get(node: NodeRef): Machine {
     const name = String(typeof node === 'string' ? node : node?.id);
-    const machine = this.byIdOrName.get(name);
+    const machine = this.world.machineOf.get(node as object) ?? this.byIdOrName.get(name);
     if (machine) return machine;
     const nearest = nearestName(
       name,

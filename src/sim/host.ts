@@ -58,9 +58,11 @@ export class Host {
   readonly down = new Line(Number.POSITIVE_INFINITY);
   /** Every port that it has ever bound. They stay its own where hosts share an IP address. */
   readonly ports = new Set<number>();
-  readonly traffic = { messagesSent: 0, messagesReceived: 0, bytesSent: 0, bytesReceived: 0 };
 
-  constructor(readonly info: NodeInfo) {}
+  constructor(
+    readonly info: NodeInfo,
+    readonly traffic = { messagesSent: 0, messagesReceived: 0, bytesSent: 0, bytesReceived: 0 },
+  ) {}
 
   boot(): Run {
     this.dark = false;

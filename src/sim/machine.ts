@@ -1,3 +1,4 @@
+import { hexToBytes } from '@noble/hashes/utils.js';
 import { cryptography } from '#platform';
 import { Keepalive } from '../../plugins/keepalive/index.js';
 import { Noise } from '../../plugins/noise/index.js';
@@ -18,7 +19,7 @@ import { RunStore } from './run-store.js';
 import { SeededRandom } from './seeded-random.js';
 import { SimDatagrams } from './sim-datagrams.js';
 import { SkewedClock } from './skewed-clock.js';
-import { standInCryptography } from './stand-in-cryptography.js';
+import { StandInCryptography } from './stand-in-cryptography.js';
 import { StandInHandshake } from './stand-in-handshake.js';
 
 /** What all the machines of a simulation share. */
@@ -27,6 +28,8 @@ export interface World {
   readonly secure: boolean;
   readonly network: Network;
   readonly recorder: Recorder;
+  /** The machine of each node that has run. Two machines may have one key, so an id does not always tell. */
+  readonly machineOf: WeakMap<object, Machine>;
 }
 
 /** Runs between the plugins' `startup` and `ready`. */
@@ -41,6 +44,9 @@ export class Machine {
   plugins: readonly PluginInfo[] = [];
   /** Resolves when every node that it has run has closed. */
   quiet: Promise<unknown> = Promise.resolve();
+
+  /** Set if its first node failed to start. */
+  discarded = false;
 
   private phase: 'down' | 'starting' | 'up' | 'stopping' = 'down';
   private runs = 0;
@@ -96,7 +102,9 @@ export class Machine {
       clock: skew ? new SkewedClock(network.clock, skew) : network.clock,
       random: new SeededRandom(seed, `node ${host.info.index} run ${this.runs++}`),
       store: new RunStore(this.store, run),
-      cryptography: secure ? cryptography : standInCryptography,
+      cryptography: secure
+        ? cryptography
+        : new StandInCryptography({ secret: this.key, publicKey: hexToBytes(host.info.id) }),
       datagrams: new SimDatagrams(run, network),
     };
     const defaults = secure ? [Noise, Keepalive] : [Noise, StandInHandshake, Keepalive];
@@ -136,6 +144,7 @@ export class Machine {
   private adopt(node: LocalNode, plugins: readonly PluginInfo[]): void {
     const { recorder } = this.world;
     const { run } = this.host;
+    this.world.machineOf.set(node, this);
     this.node = node;
     this.plugins = plugins;
     this.phase = 'up';

@@ -1,7 +1,7 @@
 import { PeerbusError } from '../node/errors.js';
 import { deferred, ignore } from '../node/promises.js';
 import { Fleet } from './fleet.js';
-import type { World } from './machine.js';
+import type { Machine, World } from './machine.js';
 import { Network } from './network.js';
 import type { SimNodeOptions, SimOptions } from './options.js';
 import { Recorder } from './recorder.js';
@@ -21,6 +21,7 @@ export class Stage implements World {
   readonly network: Network;
   readonly recorder: Recorder;
   readonly fleet: Fleet;
+  readonly machineOf = new WeakMap<object, Machine>();
 
   private failure = deferred<never>();
   private readonly hasOwnLimit: boolean;

@@ -1,13 +1,18 @@
 import { hash } from 'node:crypto';
 import { cryptography as real } from '#platform';
-import { concat } from '../platform/bytes.js';
+import { concat, equalBytes } from '../platform/bytes.js';
 import { type Aead, type AgreementKey, Cryptography, type SigningKey } from '../platform/cryptography.js';
 
 /**
  * The real primitives, but for signatures, where a hash of the public key and the message stands in. Ids are still
  * real, and only the holder of a secret gets a `sign` for its id, so a forgery through the API is refused.
  */
-class StandInCryptography extends Cryptography {
+export class StandInCryptography extends Cryptography {
+  /** @param own The node's key pair. Deriving a public key is a third of the cost of a node, so it is done once. */
+  constructor(private readonly own: { secret: Uint8Array; publicKey: Uint8Array }) {
+    super();
+  }
+
   sha256(...parts: Uint8Array[]): Uint8Array {
     return real.sha256(...parts);
   }
@@ -17,7 +22,7 @@ class StandInCryptography extends Cryptography {
   }
 
   signingKey(secret: Uint8Array): SigningKey {
-    const { publicKey } = real.signingKey(secret);
+    const { publicKey } = equalBytes(secret, this.own.secret) ? this.own : real.signingKey(secret);
     return { publicKey, sign: (message) => new Uint8Array(signatureOf(publicKey, message)) };
   }
 
@@ -38,5 +43,3 @@ class StandInCryptography extends Cryptography {
 function signatureOf(publicKey: Uint8Array, message: Uint8Array): Buffer {
   return hash('sha512', concat([publicKey, message]), 'buffer');
 }
-
-export const standInCryptography: Cryptography = new StandInCryptography();

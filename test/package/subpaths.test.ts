@@ -1,4 +1,4 @@
-import { existsSync, readdirSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { node, project, ROOT, TSC } from '../support/programs.js';
@@ -8,7 +8,8 @@ const SUBPATHS = [
   'peerbus',
   'peerbus/core',
   ...readdirSync(join(ROOT, 'plugins')).map((name) => `peerbus/${name}`),
-  ...(existsSync(join(ROOT, 'src/sim/index.ts')) ? ['peerbus/sim'] : []),
+  'peerbus/sim',
+  'peerbus/testing',
 ];
 
 test.each([

@@ -1,4 +1,5 @@
 import { createNode, type LocalNode, type NodeOptions, type Peer } from 'peerbus';
+import { simulate } from 'peerbus/sim';
 import { describe, test } from 'vitest';
 
 /** Where a behaviour test runs. */
@@ -35,7 +36,18 @@ export async function onTcp(body: Body): Promise<void> {
   }
 }
 
-const NETWORKS = { tcp: onTcp };
+/** Runs `body` with nodes on the simulated network. */
+export function onSim(body: Body): Promise<void> {
+  return simulate({ seed: 1, defaults: { logger: false } }, (sim) =>
+    body({
+      add: (options) => sim.add(options),
+      sleep: (delay) => sim.sleep(delay),
+      until: async (predicate) => void (await sim.until(predicate)),
+    }),
+  );
+}
+
+const NETWORKS = { tcp: onTcp, sim: onSim };
 
 /** Defines a behaviour that must hold on every network. */
 export function behaviour(name: string, body: Body): void {

@@ -1,11 +1,12 @@
-import type { LocalNode, NodeOptions, PluginEntry } from '../../src/core.js';
+import type { LocalNode, NodeOptions, PluginEntry } from '../../core.js';
+import { createNode as createRealNode } from '../../index.js';
 import { HANDSHAKE_CHECKS } from './handshake-checks.js';
 import { LINK_CHECKS } from './link-checks.js';
 
 /** What to put to the test. */
 export interface ComplianceOptions {
-  /** The package's `createNode`, or anything that starts a node from the same options. */
-  createNode(options: NodeOptions): Promise<LocalNode>;
+  /** What starts the nodes, such as a simulation's `add`. Default: the package's `createNode`. */
+  readonly createNode?: ((options: NodeOptions) => Promise<LocalNode>) | undefined;
   /** The transport or handshake, and what it needs. */
   readonly plugins?: readonly PluginEntry[] | undefined;
   /** An address that many nodes can listen on, each getting its own. Default `'tcp://127.0.0.1:0'`. */
@@ -20,10 +21,10 @@ export interface ComplianceCheck {
 
 /** The checks that every transport and every handshake must pass. */
 export function complianceSuite({
-  createNode,
+  createNode = createRealNode,
   plugins = [],
   listen = 'tcp://127.0.0.1:0',
-}: ComplianceOptions): ComplianceCheck[] {
+}: ComplianceOptions = {}): ComplianceCheck[] {
   return Object.entries({ ...LINK_CHECKS, ...HANDSHAKE_CHECKS }).map(([name, check]) => ({
     name,
     async run(): Promise<void> {

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { bytes, type LocalNode, message, type NodeOptions, type Peer, request, stream } from '../../src/core.js';
+import { bytes, type LocalNode, message, type NodeOptions, type Peer, request, stream } from '../../core.js';
 
 /** Starts a node with the plugins under test. */
 export type Start = (options?: NodeOptions) => Promise<LocalNode>;

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
-import { configure } from '../../src/core.js';
-import { Memory, type MemoryOptions } from '../memory/index.js';
+import { Memory, type MemoryOptions } from '../../../plugins/memory/index.js';
+import { configure } from '../../core.js';
 import { checkEcho, connected, Echo, pattern, type Start } from './link-checks.js';
 
 const IN_MEMORY = { listen: 'memory://0', plugins: [Memory] };

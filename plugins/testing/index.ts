@@ -1,1 +1,0 @@
-export { type ComplianceCheck, type ComplianceOptions, complianceSuite } from './compliance.js';
