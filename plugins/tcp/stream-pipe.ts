@@ -46,7 +46,8 @@ export class StreamPipe extends Pipe {
     if (!stream.writable) return true;
     if (this.writes++ < GATHERED_WRITES) {
       stream.cork();
-      process.nextTick(() => stream.uncork());
+      // Twice, to come after a link's first flush, which this tick's microtasks have yet to schedule.
+      process.nextTick(process.nextTick, () => stream.uncork());
     }
     if (chunks.length > 1) stream.cork();
     for (const chunk of chunks) stream.write(chunk);

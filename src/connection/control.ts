@@ -25,7 +25,7 @@ export function decodeControl(bytes: Uint8Array): ControlFrame | undefined {
   if (goodbye) {
     return { kind: 'goodbye', cause: toCause(goodbye.cause), sent: goodbye.sent ?? 0, answer: goodbye.answer ?? false };
   }
-  if (progress) return { kind: 'progress', remaining: progress.remaining ?? 0, done: progress.done ?? false };
+  if (progress) return { kind: 'progress', started: progress.started ?? 0, done: progress.done ?? false };
   if (addresses) return { kind: 'addresses', addresses: addresses.addresses ?? [] };
   return close ? { kind: 'close', cause: toCause(close) } : undefined;
 }

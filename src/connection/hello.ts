@@ -2,6 +2,7 @@ import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js';
 import { peerbus } from '#proto/link';
 import { type Cause, printableCause } from '../node/disconnect-reason.js';
 import { printable } from '../node/wording.js';
+import { concat } from '../platform/bytes.js';
 import type { Greeting } from './link.js';
 import type { Pipe } from './pipe.js';
 import { protocolError } from './protocol-error.js';
@@ -23,8 +24,9 @@ export interface ReceivedHello {
   readonly refusal: Cause | undefined;
 }
 
-export function writeHello(pipe: Pipe, network: string, { instance, client, addresses, plugins }: Greeting): void {
-  write(pipe, {
+/** A `Hello` behind its length. */
+export function encodeHello(network: string, { instance, client, addresses, plugins }: Greeting): Uint8Array {
+  return encode({
     network,
     instance: hexToBytes(instance),
     client,
@@ -33,16 +35,16 @@ export function writeHello(pipe: Pipe, network: string, { instance, client, addr
   });
 }
 
-/** Answers a `Hello` with a reason, and nothing about this node. */
-export function writeRefusal(pipe: Pipe, refusal: Cause): void {
-  write(pipe, { refusal });
+/** The answer to a `Hello` that gives a reason, and nothing about this node. */
+export function encodeRefusal(refusal: Cause): Uint8Array {
+  return encode({ refusal });
 }
 
 /** Reads the `Hello` of the peer that has proven `id`. */
 export async function readHello(pipe: Pipe, id: string): Promise<ReceivedHello> {
   const length = readUint32(await pipe.read(4), 0);
   if (length > MAX_HELLO_SIZE) throw protocolError(`a Hello announces ${length} B`);
-  const { network, instance, client, addresses, plugins, refusal } = Hello.decode(await pipe.read(length));
+  const { network, instance, client, addresses, plugins, refusal } = decode(await pipe.read(length));
   if (plugins.length > MAX_PLUGINS) throw protocolError(`a Hello names more than ${MAX_PLUGINS} plugins`);
   return {
     network,
@@ -57,7 +59,15 @@ export async function readHello(pipe: Pipe, id: string): Promise<ReceivedHello> 
   };
 }
 
-function write(pipe: Pipe, hello: peerbus.link.Hello.$Properties): void {
+function encode(hello: peerbus.link.Hello.$Properties): Uint8Array {
   const body = Hello.encode(hello).finish();
-  pipe.write([encodeUint32(body.length), body]);
+  return concat([encodeUint32(body.length), body]);
+}
+
+function decode(bytes: Uint8Array): ReturnType<typeof Hello.decode> {
+  try {
+    return Hello.decode(bytes);
+  } catch {
+    throw protocolError('a Hello is malformed');
+  }
 }

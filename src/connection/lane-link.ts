@@ -34,10 +34,19 @@ export interface LinkEnds {
   readonly direction: Direction;
 }
 
+/** What is left of the exchange of greetings when a link is made. */
+export interface Opening {
+  /** This end's `Hello`, which has yet to be sent. */
+  readonly hello: Uint8Array;
+  /** Reads the far end's `Hello`, if `remote` has only its id so far. */
+  readonly readGreeting: (() => Promise<Greeting>) | undefined;
+}
+
 /** The core's own link: lanes and users' streams over yamux, over a secure channel. */
 export class LaneLink implements Link {
   readonly localId: string;
-  readonly remote: Greeting;
+  remote: Greeting;
+  awaitsGreeting: boolean;
   readonly address: string;
   readonly direction: Direction;
   readonly features: LinkFeatures;
@@ -50,6 +59,10 @@ export class LaneLink implements Link {
   /** By lane code. Each end opens the lanes that it writes, on first use. */
   private readonly writers: (LaneWriter | undefined)[] = LANE_NAMES.map(() => undefined);
   private readonly readers: (LaneReader | undefined)[] = LANE_NAMES.map(() => undefined);
+  /** Until `start`. */
+  private opening: Opening | undefined;
+  /** Whether the peer has sent `close`, after which it reads no more. */
+  private dismissed = false;
   private userStreams: Set<UserStream> | undefined;
   private unlabelled = 0;
   /** The peer's `done`, and the end of the link, wait here while replies that came before them are still unread. */
@@ -61,10 +74,13 @@ export class LaneLink implements Link {
   constructor(
     private readonly channel: SecureChannel,
     ends: LinkEnds,
+    opening: Opening,
     readonly clock: Clock,
   ) {
     this.localId = ends.localId;
     this.remote = ends.remote;
+    this.awaitsGreeting = opening.readGreeting !== undefined;
+    this.opening = opening;
     this.address = ends.address;
     this.direction = ends.direction;
     this.features = channel.pipe.relayed ? RELAYED : DIRECT;
@@ -96,16 +112,26 @@ export class LaneLink implements Link {
   }
 
   get flushed(): boolean {
-    // `close` sends what is left on the control lane.
-    const control = this.writers[LANE_CODES.control]?.stream;
-    for (const stream of this.session.streams.values()) if (stream !== control && !stream.flushed) return false;
+    // `close` sends what is left on the control lane, and a lane's FIN carries nothing that could be lost.
+    const control = this.writers[LANE_CODES.control];
+    for (const { owner, outgoing, flushed } of this.session.streams.values()) {
+      if (owner instanceof LaneWriter ? owner !== control && outgoing.length > 0 : !flushed) return false;
+    }
     return true;
   }
 
   start(host: LinkHost): void {
+    const { hello, readGreeting } = this.opening ?? {};
+    this.opening = undefined;
     this.host = host;
-    this.session = new YamuxSession(this.channel.pipe, this.direction === 'outbound' ? 'client' : 'server', this);
-    this.session.start();
+    this.session = new YamuxSession(
+      this.channel.pipe,
+      this.direction === 'outbound' ? 'client' : 'server',
+      this,
+      hello,
+    );
+    if (readGreeting) this.startOnceGreeted(readGreeting());
+    else this.session.start();
   }
 
   send(type: Type, id: number, payload: Payload): void {
@@ -154,9 +180,8 @@ export class LaneLink implements Link {
 
   close(cause: Cause): Promise<void> {
     this.isOpen = false;
-    this.signal({ kind: 'close', cause });
-    const code = cause.code === 'PROTOCOL_ERROR' ? GO_AWAY_PROTOCOL_ERROR : GO_AWAY_NORMAL;
-    this.session.goAway(code, this.writers[LANE_CODES.control]?.stream);
+    if (this.dismissed) this.session.hangUp();
+    else this.sayLastWord(cause);
 
     for (const writer of this.writers) writer?.release(Number.POSITIVE_INFINITY);
     for (const stream of this.userStreams ?? []) stream.lose(peerClosed(this.remote.id, cause));
@@ -205,6 +230,7 @@ export class LaneLink implements Link {
   /** For the control lane. */
   control(body: Uint8Array): void {
     const frame = decodeControl(body);
+    this.dismissed ||= frame?.kind === 'close';
     if (frame?.kind === 'close') this.end(frame.cause, true);
     else if (frame?.kind === 'progress' && frame.done && this.hasUnreadReplies) this.heldDone = frame;
     else if (frame) this.host.signal(frame);
@@ -222,6 +248,25 @@ export class LaneLink implements Link {
   /** Only the limit on what one turn inflates leaves any, so they are read soon. */
   private get hasUnreadReplies(): boolean {
     return Boolean(this.readers[LANE_CODES.reply]?.stream.unread);
+  }
+
+  private async startOnceGreeted(greeting: Promise<Greeting>): Promise<void> {
+    try {
+      this.remote = await greeting;
+      this.awaitsGreeting = false;
+      if (this.isOpen) this.host.greeted();
+    } catch (thrown) {
+      const code = thrown instanceof PeerbusError && thrown.code !== 'PEER_CLOSED' ? thrown.code : 'CONNECTION_LOST';
+      this.end({ code, message: messageOf(thrown) }, false);
+    }
+    // After a failure too, to learn when the pipe has gone.
+    this.session.start();
+  }
+
+  private sayLastWord(cause: Cause): void {
+    this.signal({ kind: 'close', cause });
+    const code = cause.code === 'PROTOCOL_ERROR' ? GO_AWAY_PROTOCOL_ERROR : GO_AWAY_NORMAL;
+    this.session.goAway(code, this.writers[LANE_CODES.control]?.stream);
   }
 
   private end(cause: Cause, remote: boolean): void {

@@ -57,7 +57,7 @@ export type Signal =
   | { readonly kind: 'cancel'; readonly id: number }
   | { readonly kind: 'notice'; readonly cause: Cause }
   | { readonly kind: 'goodbye'; readonly cause: Cause; readonly sent: number; readonly answer: boolean }
-  | { readonly kind: 'progress'; readonly remaining: number; readonly done: boolean }
+  | { readonly kind: 'progress'; readonly started: number; readonly done: boolean }
   | { readonly kind: 'addresses'; readonly addresses: readonly string[] };
 
 /** A stream as a link hands it over. */
@@ -104,6 +104,8 @@ export interface LinkHost {
   /** The peer accepted an awaited stream. */
   stream(id: number, stream: LinkStream): void;
   signal(signal: Signal): void;
+  /** The link's `awaitsGreeting` has ended. */
+  greeted(): void;
   /** Queued bytes have left. */
   sent(): void;
   /** The link can carry nothing more. `remote` says whether the peer gave the cause. The core then calls `close`. */
@@ -117,6 +119,11 @@ export interface LinkHost {
  */
 export interface Link {
   readonly remote: Greeting;
+  /**
+   * Set while `remote` has only its `id`, on a link that carries signals. It lets a dialer's first signals travel with
+   * its own greeting. The link calls `greeted` when the rest has come, and delivers nothing before that.
+   */
+  readonly awaitsGreeting?: boolean;
   /** This node's id in the link's own terms. It is compared with `remote.id` to break ties. */
   readonly localId: string;
   /** The far end, as `peer.address` gives it. */

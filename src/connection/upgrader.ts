@@ -7,12 +7,14 @@ import { printable, quoted, shortId } from '../node/wording.js';
 import type { Clock } from '../platform/clock.js';
 import type { Cryptography } from '../platform/cryptography.js';
 import type { Handshake, SecureChannel } from './handshake.js';
-import { readHello, writeHello, writeRefusal } from './hello.js';
+import { encodeHello, encodeRefusal, readHello } from './hello.js';
 import { LaneLink } from './lane-link.js';
 import type { Greeting, Link, LinkTransport } from './link.js';
 import type { Pipe } from './pipe.js';
 import { encodeAnswer, encodePreamble, HANDSHAKE_ID, readAnswer, readPreamble, STATUS } from './preamble.js';
 import type { Transport } from './transport.js';
+
+const NO_PLUGINS: Greeting['plugins'] = new Map();
 
 /** What the upgrader needs of its node. */
 export interface UpgraderContext {
@@ -36,6 +38,7 @@ interface Proven {
 export class Upgrader {
   private readonly handshakes = new Map<string, Handshake>();
   private preferred: Handshake | undefined;
+  private lastHello: { readonly addresses: string; readonly bytes: Uint8Array } | undefined;
 
   constructor(private readonly node: UpgraderContext) {}
 
@@ -109,14 +112,16 @@ export class Upgrader {
       this.secure(pipe, handshake, 'dialer', address.id),
     ]);
 
-    writeHello(proven.channel.pipe, this.node.network, this.node.greeting());
-    const { network, greeting, refusal } = await readHello(proven.channel.pipe, proven.id);
-    if (!proven.sameNetwork || (!refusal && network !== this.node.network)) {
+    if (!proven.sameNetwork) {
+      // The listener learns this node's network from its `Hello`, and logs it.
+      proven.channel.pipe.write([this.hello()]);
+      await readHello(proven.channel.pipe, proven.id);
       const problem = `is not on the network ${quoted(this.node.network)}. Give both nodes the same 'network' option`;
       throw new PeerbusError('WRONG_NETWORK', `${pipe.remote} ${problem}.`);
     }
-    if (refusal) throw new PeerbusError('REFUSED', `${pipe.remote} refused (${refusal.code}: ${refusal.message})`);
-    return this.link(proven, greeting, address, 'outbound');
+    // The link starts before the listener's `Hello` has come, so that its first signals travel with this node's.
+    const unknown = { id: proven.id, instance: '', client: '', addresses: [], plugins: NO_PLUGINS };
+    return this.link(proven, unknown, address, 'outbound');
   }
 
   private async asListener(pipe: Pipe): Promise<Link> {
@@ -133,12 +138,13 @@ export class Upgrader {
 
     const { network, greeting } = await readHello(proven.channel.pipe, proven.id);
     if (!proven.sameNetwork || network !== this.node.network) {
-      writeRefusal(proven.channel.pipe, { code: 'WRONG_NETWORK', message: 'This node is on another network.' });
+      proven.channel.pipe.write([
+        encodeRefusal({ code: 'WRONG_NETWORK', message: 'This node is on another network.' }),
+      ]);
       await hangUp(proven.channel.pipe);
       const networks = `${quoted(network)}, not on ${quoted(this.node.network)}`;
       throw new PeerbusError('WRONG_NETWORK', `${pipe.remote} is on the network ${networks}.`);
     }
-    writeHello(proven.channel.pipe, this.node.network, this.node.greeting());
     return this.link(proven, greeting, parseAddress(pipe.remote), 'inbound');
   }
 
@@ -177,8 +183,26 @@ export class Upgrader {
 
   private link({ channel, id }: Proven, remote: Greeting, at: Address, direction: Direction): Link {
     const ends = { localId: this.node.identity.id, remote, address: formatAddress({ ...at, id }), direction };
-    return new LaneLink(channel, ends, this.node.clock);
+    const readGreeting = direction === 'outbound' ? () => greetingOf(channel.pipe, id) : undefined;
+    return new LaneLink(channel, ends, { hello: this.hello(), readGreeting }, this.node.clock);
   }
+
+  /** Of a running node's greeting only the addresses change, so it is encoded again only when they have. */
+  private hello(): Uint8Array {
+    const greeting = this.node.greeting();
+    const addresses = greeting.addresses.join(' ');
+    if (this.lastHello?.addresses !== addresses) {
+      this.lastHello = { addresses, bytes: encodeHello(this.node.network, greeting) };
+    }
+    return this.lastHello.bytes;
+  }
+}
+
+/** The greeting of a listener whose proof has shown it to be on this network. */
+async function greetingOf(pipe: Pipe, id: string): Promise<Greeting> {
+  const { greeting, refusal } = await readHello(pipe, id);
+  if (refusal) throw new PeerbusError('REFUSED', `${pipe.remote} refused (${refusal.code}: ${refusal.message})`);
+  return greeting;
 }
 
 /** Ends a pipe in order, so that a reset cannot overtake the refusal just written. */

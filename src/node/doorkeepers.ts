@@ -14,6 +14,11 @@ export class Doorkeepers {
     this.all.push(doorkeeper);
   }
 
+  /** Whether any has a say in who gets a seat. */
+  get judgeSeats(): boolean {
+    return this.all.some((doorkeeper) => doorkeeper.maySeat);
+  }
+
   mayDial(address: Address): boolean {
     return this.agree((doorkeeper) => doorkeeper.mayDial?.(address));
   }

@@ -3,6 +3,7 @@ import type { Exchange } from '../message/exchange.js';
 import type { Inbox } from '../message/inbox.js';
 import type { Timer } from '../platform/clock.js';
 import { type Cause, type DisconnectReason, disconnectReason } from './disconnect-reason.js';
+import { RESOLVED } from './promises.js';
 
 /** How often progress is checked, and told to the peer. */
 const TICK = 100;
@@ -19,18 +20,22 @@ type Goodbye = Extract<Signal, { kind: 'goodbye' }>;
 /**
  * Closes a link without losing what was sent. Each end says goodbye with the count of its messages. Each says that it
  * is done once it has started a handler for all of the other's, and sent its replies. Then the link may close.
+ *
+ * An idle end does not wait for the other's count: it says at once that it is done with all that has come. If nothing
+ * more was on its way, that stands, and the answer to its goodbye ends the link.
  */
 export class Drain {
   private goodbye: Goodbye | undefined;
   private confirmed = false;
-  private doneSent = false;
-  private checkDue = false;
+  /** How many messages had been started when this end last said that it was done. */
+  private doneAt: number | undefined;
+  private checkDue = true;
   private stopped = false;
   private readonly timer: Timer;
   private idle = 0;
   private elapsed = 0;
   private lastProgress = -1;
-  private lastRemaining = -1;
+  private lastStarted = -1;
 
   /**
    * @param remote Whether the peer began it.
@@ -41,7 +46,7 @@ export class Drain {
     private readonly inbox: Inbox,
     private readonly cause: Cause,
     private readonly remote: boolean,
-    sent: number,
+    private readonly sent: number,
     private readonly end: (reason: DisconnectReason) => void,
   ) {
     const { link, services } = exchange;
@@ -50,7 +55,8 @@ export class Drain {
     // Counting ticks, not time, means that a stall of this process is not blamed on the peer.
     const tick = Math.min(TICK, services.limits.closeTimeout / 2);
     this.timer = services.clock.every(tick, () => this.tick(tick));
-    this.checkSoon();
+    // Sooner than the end of the tick, so that what it finds leaves in one write with the goodbye.
+    RESOLVED.then(() => this.check());
   }
 
   /** The reason to give if the link ends now. */
@@ -64,22 +70,20 @@ export class Drain {
 
   onGoodbye(goodbye: Goodbye): void {
     this.goodbye ??= goodbye;
-    this.check();
+    this.checkSoon();
   }
 
-  onDone(): void {
-    this.confirmed = true;
-    this.check();
+  /** The peer is done with this many messages. */
+  onDone(started: number): void {
+    this.confirmed ||= started === this.sent >>> 0;
+    this.checkSoon();
   }
 
   /** Something has changed that may let it finish. */
   checkSoon(): void {
     if (this.checkDue) return;
     this.checkDue = true;
-    this.exchange.services.clock.defer(() => {
-      this.checkDue = false;
-      if (!this.stopped) this.check();
-    });
+    this.exchange.services.clock.defer(() => this.check());
   }
 
   stop(): void {
@@ -87,29 +91,40 @@ export class Drain {
     this.timer.cancel();
   }
 
-  private get remaining(): number {
-    return this.goodbye ? (this.goodbye.sent - this.inbox.started) >>> 0 : -1;
+  private get started(): number {
+    return this.inbox.started >>> 0;
+  }
+
+  /** Whether this end has said that it is done with all that the peer sent. */
+  private get isDone(): boolean {
+    return this.goodbye !== undefined && this.doneAt === this.goodbye.sent;
   }
 
   private check(): void {
+    this.checkDue = false;
     const { link } = this.exchange;
+    if (this.stopped || !link.flushed) return;
     const owesReplies = this.inbox.dispatcher.unanswered > 0;
     if (!link.signal) {
-      if (!owesReplies && link.flushed) this.end(this.reason);
+      if (!owesReplies) this.end(this.reason);
       return;
     }
-    if (!this.doneSent && this.remaining === 0 && !owesReplies && link.flushed) {
-      this.doneSent = true;
-      link.signal({ kind: 'progress', remaining: 0, done: true });
+    const { started, goodbye } = this;
+    const caughtUp = goodbye ? started === goodbye.sent : this.doneAt === undefined && !this.inbox.busy;
+    if (caughtUp && !owesReplies && !this.isDone) {
+      this.doneAt = started;
+      link.signal({ kind: 'progress', started, done: true });
     }
-    if (this.doneSent && this.confirmed && link.flushed) this.end(this.reason);
+    if (this.isDone && this.confirmed) this.end(this.reason);
   }
 
   private tick(tick: number): void {
     const { link, services } = this.exchange;
-    const { remaining } = this;
-    if (remaining !== this.lastRemaining && !this.doneSent) link.signal?.({ kind: 'progress', remaining, done: false });
-    this.lastRemaining = remaining;
+    const { started } = this;
+    if (started !== this.lastStarted && this.goodbye && !this.isDone) {
+      link.signal?.({ kind: 'progress', started, done: false });
+      this.lastStarted = started;
+    }
 
     const progress = link.progress + this.inbox.started;
     this.idle = progress === this.lastProgress ? this.idle + tick : 0;

@@ -19,6 +19,8 @@ export class Roster implements SessionKeeper {
   private readonly picked = new Map<string, Session>();
   /** Those that count against `limits.maxPeers`. */
   private readonly seated = new Set<Peer>();
+  /** By id: dialed sessions that agreed before they were picked, for each of which a seat is set aside. */
+  private readonly vouched = new Map<string, Session>();
   private notices: (() => void)[] | undefined;
 
   /** @param onOpen Called for each admitted peer, before the plugins hear of it. */
@@ -47,6 +49,7 @@ export class Roster implements SessionKeeper {
     if (hold) session.holds.pin();
     if (!link.signal) this.chooseAlone(session);
     else if (link.localId < session.id) this.choose(session);
+    if (link.awaitsGreeting) this.vouch(session);
     return session;
   }
 
@@ -68,7 +71,9 @@ export class Roster implements SessionKeeper {
   seat(session: Session): boolean {
     // A doorkeeper that evicts a peer runs hooks, which may end this session too.
     if (!this.doorkeepers.maySeat(session.peer, this.seated) || session.reason) return false;
-    if (this.seated.size >= this.services.limits.maxPeers) return false;
+    // Whichever link the pair has picked takes the seat that was set aside for this peer.
+    this.vouched.delete(session.id);
+    if (this.full) return false;
     this.seated.add(session.peer);
     return true;
   }
@@ -84,6 +89,7 @@ export class Roster implements SessionKeeper {
 
   leaving(session: Session): void {
     this.seated.delete(session.peer);
+    if (this.vouched.get(session.id) === session) this.vouched.delete(session.id);
   }
 
   ended(session: Session, reason: DisconnectReason): void {
@@ -103,13 +109,28 @@ export class Roster implements SessionKeeper {
     this.sessions.delete(session);
   }
 
+  private get full(): boolean {
+    return this.seated.size + this.vouched.size >= this.services.limits.maxPeers;
+  }
+
+  /** Where nothing in the peer's greeting could change this end's answer, giving it early saves a round trip. */
+  private vouch(session: Session): void {
+    const { id } = session;
+    const hasRival = (this.picked.get(id) ?? session) !== session || this.vouched.has(id);
+    if (hasRival || this.services.hooks.admits || this.doorkeepers.judgeSeats || this.full) return;
+    this.vouched.set(id, session);
+    session.vouch();
+  }
+
   /** This node has the lower id, so it decides. It keeps the link that it has, if that still works. */
   private async choose(session: Session): Promise<void> {
     for (let old = this.picked.get(session.id); old && !session.reason; old = this.picked.get(session.id)) {
-      if (!sameInstance(old, session)) old.abort(REPLACED);
+      if (session.link.awaitsGreeting) await session.greeted;
+      else if (!old.link.awaitsGreeting && !sameInstance(old, session)) old.abort(REPLACED);
       else if (old.state === 'closing') await old.closed;
       else if (!(await this.answers(old))) old.abort(REPLACED);
-      else if (old.state === 'admitting' || old.state === 'open') session.abort(DUPLICATE);
+      else if (sameInstance(old, session) && (old.state === 'admitting' || old.state === 'open'))
+        session.abort(DUPLICATE);
     }
     if (session.reason) return;
     session.link.signal?.({ kind: 'select' });

@@ -11,6 +11,7 @@ export interface Hosted {
   readonly inbox: Inbox;
   readonly calls: Calls;
   onSignal(signal: Signal): void;
+  onGreeted(): void;
   onSent(): void;
   onLinkEnded(cause: Cause, remote: boolean): void;
 }
@@ -65,6 +66,10 @@ export class SessionHost implements LinkHost {
 
   signal(signal: Signal): void {
     this.session.onSignal(signal);
+  }
+
+  greeted(): void {
+    this.session.onGreeted();
   }
 
   sent(): void {

@@ -51,8 +51,6 @@ export class Session implements Exchange, Holder, Held {
   admitted = false;
   /** Set once it has ended. */
   reason: DisconnectReason | undefined;
-  /** Where the peer says that it can be dialed. */
-  addresses: readonly string[];
   readonly id: string;
   readonly services: Services;
   readonly counters = { messagesSent: 0, messagesReceived: 0, unhandled: 0, dropped: 0 };
@@ -66,7 +64,12 @@ export class Session implements Exchange, Holder, Held {
   private controller: AbortController | undefined;
   private drain: Drain | undefined;
   private admitTimer: Timer | undefined;
+  private claimed: readonly string[] | undefined;
+  private greeting: Deferred<void> | undefined;
   private selected = false;
+  /** The pair has picked this link, but its admission waits for the peer's greeting. */
+  private admitDue = false;
+  private vouched = false;
   private agreed = { here: false, there: false };
   private admission: Deferred<void> | undefined = deferred();
   private ending: Deferred<DisconnectReason> | undefined;
@@ -77,7 +80,6 @@ export class Session implements Exchange, Holder, Held {
     private readonly keeper: SessionKeeper,
   ) {
     this.id = link.remote.id;
-    this.addresses = claimedAddresses(link.remote.addresses, this.id);
     this.services = keeper.services;
     this.account = new Account(this.services.memory, this);
     this.peer = keeper.facade(this);
@@ -85,6 +87,12 @@ export class Session implements Exchange, Holder, Held {
     this.outbox = new Outbox(this);
     this.holds = new Holds(this, this.services.clock, !link.signal && link.direction === 'inbound');
     this.agreed.there = !link.signal;
+  }
+
+  /** Where the peer says that it can be dialed. */
+  get addresses(): readonly string[] {
+    this.claimed ??= claimedAddresses(this.link.remote.addresses, this.id);
+    return this.claimed;
   }
 
   get calls(): Calls {
@@ -101,6 +109,12 @@ export class Session implements Exchange, Holder, Held {
   /** Resolves when it has opened or ended, whichever comes first. */
   get settled(): Promise<void> {
     return this.admission?.promise ?? RESOLVED;
+  }
+
+  /** For a link that awaits its greeting: resolves when that has come, or the link has ended. */
+  get greeted(): Promise<void> {
+    this.greeting ??= deferred();
+    return this.greeting.promise;
   }
 
   get closed(): Promise<DisconnectReason> {
@@ -136,14 +150,23 @@ export class Session implements Exchange, Holder, Held {
     this.link.start(new SessionHost(this));
   }
 
+  /** Tells the listener now that this end agrees, for a node that has nothing to ask and a seat set aside. */
+  vouch(): void {
+    this.vouched = true;
+    this.link.signal?.({ kind: 'admit' });
+  }
+
   /** This link is the pair's one. Asks the plugins whether the peer may stay. */
   async admit(): Promise<void> {
+    this.admitDue = Boolean(this.link.awaitsGreeting);
+    if (this.admitDue) return;
     this.state = 'admitting';
     const wanted = (): boolean => this.state === 'admitting';
     // The hooks start first, so that a `peer.next` in one is there for a message that has already come.
-    const verdict = this.services.hooks.admit(this.peer, wanted);
+    const verdict = this.vouched || this.services.hooks.admit(this.peer, wanted);
     if (wanted()) this.link.resume();
-    const agreed = await verdict;
+    // After `vouch` the peer's messages and even its goodbye may follow in the same read, so nothing is awaited.
+    const agreed = verdict === true || (await verdict);
     if (!wanted()) return;
 
     if (!agreed) {
@@ -152,7 +175,7 @@ export class Session implements Exchange, Holder, Held {
       this.abort({ code: 'TOO_MANY_PEERS', message: 'The node is full (limits.maxPeers).' });
     } else {
       this.agreed.here = true;
-      if (this.link.direction === 'outbound') this.link.signal?.({ kind: 'admit' });
+      if (this.link.direction === 'outbound' && !this.vouched) this.link.signal?.({ kind: 'admit' });
       this.openIfAgreed();
     }
   }
@@ -201,6 +224,11 @@ export class Session implements Exchange, Holder, Held {
     this.disconnect({ code: 'IDLE', message: 'Neither end held the link, and it was idle.' });
   }
 
+  onGreeted(): void {
+    this.greeting?.resolve();
+    if (this.admitDue) this.admit();
+  }
+
   onSent(): void {
     this.outbox.sent();
     this.inbox.sent();
@@ -219,10 +247,10 @@ export class Session implements Exchange, Holder, Held {
     if (signal.kind === 'select') this.onSelect();
     else if (signal.kind === 'hold') this.holds.setRemote(signal.held);
     else if (signal.kind === 'cancel') this.inbox.cancel(signal.id);
-    else if (signal.kind === 'addresses') this.addresses = claimedAddresses(signal.addresses, this.id);
+    else if (signal.kind === 'addresses') this.claimed = claimedAddresses(signal.addresses, this.id);
     else if (signal.kind === 'notice') this.onNotice(printableCause(signal.cause));
     else if (signal.kind === 'goodbye') this.onGoodbye(signal);
-    else if (signal.kind === 'progress' && signal.done) this.drain?.onDone();
+    else if (signal.kind === 'progress' && signal.done) this.drain?.onDone(signal.started);
     else if (signal.kind === 'admit') {
       this.agreed.there = true;
       this.openIfAgreed();
@@ -242,7 +270,8 @@ export class Session implements Exchange, Holder, Held {
   private settle(): void {
     this.admitTimer?.cancel();
     this.admission?.resolve();
-    this.admitTimer = this.admission = undefined;
+    this.greeting?.resolve();
+    this.admitTimer = this.admission = this.greeting = undefined;
   }
 
   /** The keeper may have to wait before it acts, so a peer that repeats itself must not make it wait twice. */

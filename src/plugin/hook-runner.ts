@@ -25,6 +25,8 @@ export class HookRunner {
   private readonly receivers: Hook[] = [];
   /** Whether any plugin wants to see messages before their handlers. */
   screens = false;
+  /** Whether any plugin has an `admit` hook. */
+  admits = false;
 
   constructor(private readonly report: (error: PeerbusError) => void) {}
 
@@ -38,6 +40,7 @@ export class HookRunner {
     this.plugins.push(hooks);
     if (hooks.validate) this.validators.push(hooks.validate);
     if (hooks.receive) this.receivers.push(hooks.receive);
+    if (hooks.admit) this.admits = true;
     this.screens = this.validators.length + this.receivers.length > 0;
   }
 

@@ -70,20 +70,24 @@ export class YamuxSession implements PipeReader, StreamContext {
   private bodyLeft = 0;
   private bodyFlags = 0;
 
+  /** @param preface Bytes that precede the first frame. They leave in this tick, in one write with its frames. */
   constructor(
     private readonly pipe: Pipe,
     role: 'client' | 'server',
     private readonly owner: SessionOwner,
+    private preface?: Uint8Array,
   ) {
     this.nextId = role === 'client' ? 1 : 2;
+    if (preface) this.flushSoon();
   }
 
   get copiesWrites(): boolean {
     return this.pipe.copiesWrites;
   }
 
-  /** Begins to read. */
+  /** Begins to read. It may have written already, and missed the pipe's `drain`. */
   start(): void {
+    if (this.blocked) this.drain();
     this.pipe.attach(this);
   }
 
@@ -119,6 +123,12 @@ export class YamuxSession implements PipeReader, StreamContext {
     this.release();
     this.write(frames);
     this.pipe.end();
+  }
+
+  /** Closes the pipe without another frame, for a peer that reads no more. */
+  hangUp(): void {
+    this.release();
+    this.pipe.destroy();
   }
 
   data(chunk: Uint8Array): void {
@@ -209,7 +219,7 @@ export class YamuxSession implements PipeReader, StreamContext {
       this.sessionFrames = undefined;
       const pingBytes = frames.length * HEADER_SIZE;
       const served = this.queue.takeBatch(frames);
-      if (frames.length === 0) break;
+      if (frames.length === 0 && !this.preface) break;
       this.progress += this.write(frames) - pingBytes;
       wrote = true;
       for (const stream of served) {
@@ -224,6 +234,8 @@ export class YamuxSession implements PipeReader, StreamContext {
   private write(frames: Uint8Array[]): number {
     const length = totalLength(frames);
     this.bytesSent += length;
+    if (this.preface) frames.unshift(this.preface);
+    this.preface = undefined;
     this.blocked = !this.pipe.write(frames);
     return length;
   }
