@@ -1,5 +1,6 @@
 /** All that a plugin may import: the package's API without the default plugins. */
 
+export { createKeyFile, readKeyFile } from '#platform';
 export { ByteQueue } from './connection/byte-queue.js';
 export type { Handshake, HandshakeContext, SecureChannel } from './connection/handshake.js';
 export type {
@@ -69,10 +70,11 @@ export { concat } from './platform/bytes.js';
 export { Clock, type Timer } from './platform/clock.js';
 export { type Aead, type AgreementKey, Cryptography, type SigningKey } from './platform/cryptography.js';
 export { type DatagramReceiver, type DatagramSocket, Datagrams, type Endpoint } from './platform/datagrams.js';
+export type { CreateKeyOptions, KeyPair, ReadKeyOptions } from './platform/disk.js';
 export { Logger } from './platform/logger.js';
 export type { LoggerOption } from './platform/loggers.js';
 export { Random } from './platform/random.js';
-export { Store, type StoreRange, type StoreWrite } from './platform/store.js';
+export { Store, type StoreRange, type StoreWrite, type StoreWriteOptions } from './platform/store.js';
 export { configure, type PluginEntry } from './plugin/configure.js';
 export { on, type PluginOptions, plugin } from './plugin/decorators.js';
 export type { Hooks, Verdict } from './plugin/hooks.js';

@@ -5,6 +5,8 @@ import { nearestName, printable } from './wording.js';
 export interface OptionRule {
   /** Completes "must be …". */
   readonly expected: string;
+  /** Keeps a wrong value out of the error. */
+  readonly secret?: boolean;
   test(value: unknown): boolean;
 }
 
@@ -53,9 +55,10 @@ export function checkOptions<T extends object>(
   }
   for (const [key, value] of Object.entries(options)) {
     if (!Object.hasOwn(known, key)) throw unknownOption(owner, key, Object.keys(known));
-    const { expected, test } = known[key as keyof T];
+    const { expected, secret, test } = known[key as keyof T];
     if (value !== undefined && !test(value)) {
-      throw new PeerbusError('BAD_OPTION', `The option '${key}' of ${owner} must be ${expected}, not ${show(value)}.`);
+      const given = secret ? '' : `, not ${show(value)}`;
+      throw new PeerbusError('BAD_OPTION', `The option '${key}' of ${owner} must be ${expected}${given}.`);
     }
   }
 }

@@ -20,13 +20,13 @@ export interface Environment {
 }
 
 /** The real one, with any service that the application's container binds in its place. */
-export function realEnvironment(container: Container | undefined): Environment {
+export function realEnvironment(container: Container | undefined, store: Store = new MemoryStore()): Environment {
   const bound = <T>(Token: abstract new () => T): T | undefined =>
     container && isBoundIn(container, Token) ? container.get(Token) : undefined;
   return {
     clock: bound(Clock) ?? systemClock,
     random: bound(Random) ?? systemRandom,
-    store: bound(Store) ?? new MemoryStore(),
+    store: bound(Store) ?? store,
     cryptography,
     datagrams,
   };

@@ -37,6 +37,8 @@ export abstract class LocalNode {
   abstract readonly network: string;
   /** The name and version that peers read as `peer.client`. */
   abstract readonly client: string;
+  /** The absolute path of its data directory, if it has one. A simulated node has none. */
+  abstract readonly dataDir: string | undefined;
   /** Where others can dial it, each with its id. Empty for a node that only dials. */
   abstract readonly addresses: readonly string[];
   /** Its peers by id, each from `peerConnect` until `peerDisconnect`. */

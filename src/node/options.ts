@@ -1,8 +1,10 @@
 import type { Container } from 'inversify';
 import { MAX_LABEL_LENGTH } from '../connection/hello.js';
+import { KEY, PASSPHRASE } from '../identity/key.js';
 import type { LoggerOption } from '../platform/loggers.js';
 import type { PluginEntry } from '../plugin/configure.js';
 import { checkOptions, type OptionRule, rules } from './check-options.js';
+import { PeerbusError } from './errors.js';
 import type { Limits } from './limits.js';
 
 /** Options of `createNode`. Nothing has to be set. */
@@ -15,8 +17,12 @@ export interface NodeOptions {
   readonly network?: string | undefined;
   /** A name and version that peers read as `peer.client`. Default `peerbus/VERSION`. */
   readonly client?: string | undefined;
-  /** A 32-byte Ed25519 secret, as bytes or hex. Default: a new one. */
+  /** A 32-byte Ed25519 secret, as bytes or hex. Default: the one in `dataDir`, else a new one. */
   readonly key?: Uint8Array | string | undefined;
+  /** A folder for the key and the plugins' data, which one node can have at a time. Default: none, so memory. */
+  readonly dataDir?: string | undefined;
+  /** Encrypts the key file in `dataDir` when that is made, and opens it afterwards. */
+  readonly passphrase?: string | undefined;
   /** Classes, or `configure(Class, options)`, which also sets a default plugin's options. */
   readonly plugins?: readonly PluginEntry[] | undefined;
   readonly limits?: { readonly [Name in keyof Limits]?: Limits[Name] | undefined } | undefined;
@@ -37,7 +43,9 @@ export const NODE_RULES: Record<keyof NodeOptions, OptionRule> = {
   advertise: rules.strings,
   network: LABEL,
   client: LABEL,
-  key: { expected: 'bytes or hex', test: (value) => typeof value === 'string' || value instanceof Uint8Array },
+  key: KEY,
+  dataDir: rules.string,
+  passphrase: PASSPHRASE,
   plugins: rules.list,
   limits: rules.object,
   logger: { expected: 'a logger or false', test: (value) => value === false || rules.object.test(value) },
@@ -50,4 +58,13 @@ export const NODE_RULES: Record<keyof NodeOptions, OptionRule> = {
 /** Throws `BAD_OPTION` for an unknown option, or one of the wrong kind. */
 export function checkNodeOptions(options: NodeOptions): void {
   checkOptions('createNode()', options, NODE_RULES);
+}
+
+/** Throws `BAD_OPTION` for a passphrase that would protect nothing. */
+export function checkPassphraseUse(options: NodeOptions): void {
+  if (options.passphrase !== undefined && (options.dataDir === undefined || options.key !== undefined)) {
+    const advice =
+      options.key === undefined ? "Give 'dataDir' too" : "With 'key' no such file is used, so leave one out";
+    throw new PeerbusError('BAD_OPTION', `The option 'passphrase' is for the key file in 'dataDir'. ${advice}.`);
+  }
 }

@@ -1,5 +1,5 @@
 import { bytesToHex } from '@noble/hashes/utils.js';
-import { sharedAbortController } from '#platform';
+import { openDataDirectory, sharedAbortController } from '#platform';
 import type { Greeting } from '../connection/link.js';
 import { LoopbackLink } from '../connection/loopback-link.js';
 import { Upgrader } from '../connection/upgrader.js';
@@ -13,6 +13,7 @@ import type { MessageType, RequestType, StreamType } from '../message/types.js';
 import { Clock } from '../platform/clock.js';
 import { Cryptography } from '../platform/cryptography.js';
 import { Datagrams } from '../platform/datagrams.js';
+import type { DataDirectory } from '../platform/disk.js';
 import { Logger } from '../platform/logger.js';
 import { createLoggers } from '../platform/loggers.js';
 import { Random } from '../platform/random.js';
@@ -36,9 +37,9 @@ import { type Limits, resolveLimits } from './limits.js';
 import { type BroadcastOptions, type BroadcastResult, type ConnectOptions, LocalNode } from './local-node.js';
 import { MemoryPool } from './memory.js';
 import { NodeSeams } from './node-seams.js';
-import { checkNodeOptions, type NodeOptions } from './options.js';
+import { checkNodeOptions, checkPassphraseUse, type NodeOptions } from './options.js';
 import type { Peer } from './peer.js';
-import { deferred, RESOLVED, rejected } from './promises.js';
+import { deferred, ignore, RESOLVED, rejected } from './promises.js';
 import { Reporter } from './reporter.js';
 import { Roster } from './roster.js';
 import { Seams } from './seams.js';
@@ -52,14 +53,29 @@ const NODE_CLOSED = { code: 'NODE_CLOSED', message: 'The node has closed.' };
 /** The plugins that a node has without being asked. */
 export type DefaultPlugins = readonly (new () => object)[];
 
-/** Builds a node and starts it. If anything fails, what had started is cleaned up. */
+/**
+ * Builds a node and starts it. If anything fails, what had started is cleaned up.
+ * @param environment Stands in for the real world, and so for the disk too: with one, `dataDir` is not opened.
+ */
 export async function startNode(
   options: NodeOptions,
   defaults: DefaultPlugins,
   environment?: Environment,
 ): Promise<LocalNode> {
   checkNodeOptions(options);
-  return RunningNode.start(options, defaults, environment ?? realEnvironment(options.container));
+  if (environment) return RunningNode.start(options, defaults, environment);
+  checkPassphraseUse(options);
+  const { container, dataDir } = options;
+  if (dataDir === undefined) return RunningNode.start(options, defaults, realEnvironment(container));
+
+  const directory = await openDataDirectory(dataDir, options);
+  try {
+    const real = realEnvironment(container, directory.store);
+    return await RunningNode.start({ ...options, key: directory.key }, defaults, real, directory);
+  } catch (error) {
+    await directory.close().catch(ignore);
+    throw error;
+  }
 }
 
 /** Wires a node's parts together, and takes them through its life. */
@@ -67,6 +83,7 @@ class RunningNode extends LocalNode {
   readonly id: string;
   readonly network: string;
   readonly client: string;
+  readonly dataDir: string | undefined;
   readonly limits: Limits;
   addresses: readonly string[] = [];
 
@@ -82,12 +99,20 @@ class RunningNode extends LocalNode {
   readonly #closed = deferred();
   #phase: 'starting' | 'running' | 'draining' | 'cleaning' = 'starting';
   #self: Session | undefined;
+  /** Set once every plugin has started. Until then a `cleanup` may come after `closed`, and `startNode` closes it. */
+  #directory: DataDirectory | undefined;
 
-  private constructor(options: NodeOptions, defaults: DefaultPlugins, environment: Environment) {
+  private constructor(
+    options: NodeOptions,
+    defaults: DefaultPlugins,
+    environment: Environment,
+    directory?: DataDirectory,
+  ) {
     super();
     const { random, store, cryptography, datagrams } = environment;
     this.network = options.network ?? 'default';
     this.client = options.client ?? `peerbus/${VERSION}`;
+    this.dataDir = directory?.path;
     this.limits = resolveLimits(options.limits as Partial<Limits> | undefined);
     const key = options.key === undefined ? random.bytes(KEY_SIZE) : parseKey(options.key);
     const identity = new Identity(cryptography, key, this.network);
@@ -96,6 +121,7 @@ class RunningNode extends LocalNode {
 
     const { id, network, limits } = this;
     const loggers = createLoggers(options.logger, id);
+    for (const warning of directory?.warnings ?? []) loggers.root.warn(warning);
     const clock = new ScopedClock(environment.clock, (thrown) => {
       const error = coded(thrown, 'PLUGIN_FAILED', "A timer's callback failed");
       if (error.code !== 'NODE_CLOSED') reporter.error(error);
@@ -148,12 +174,17 @@ class RunningNode extends LocalNode {
     });
   }
 
-  static async start(options: NodeOptions, defaults: DefaultPlugins, environment: Environment): Promise<LocalNode> {
+  static async start(
+    options: NodeOptions,
+    defaults: DefaultPlugins,
+    environment: Environment,
+    directory?: DataDirectory,
+  ): Promise<LocalNode> {
     const listen = [options.listen ?? []].flat().map(parseAddress);
     const advertise = options.advertise === undefined ? undefined : [options.advertise].flat().map(parseAddress);
-    const node = new RunningNode(options, defaults, environment);
+    const node = new RunningNode(options, defaults, environment, directory);
     try {
-      await node.#start(listen, advertise);
+      await node.#start(listen, advertise, directory);
       return node;
     } catch (error) {
       await node.close();
@@ -231,7 +262,11 @@ class RunningNode extends LocalNode {
     return this.closed;
   }
 
-  async #start(listen: readonly Address[], advertise: readonly Address[] | undefined): Promise<void> {
+  async #start(
+    listen: readonly Address[],
+    advertise: readonly Address[] | undefined,
+    directory?: DataDirectory,
+  ): Promise<void> {
     const { hooks, router } = this.#services;
     this.#plugins.install(({ label, instance, name, versions, handlers }) => {
       hooks.add(label, instance);
@@ -250,6 +285,7 @@ class RunningNode extends LocalNode {
     await hooks.startup(this.signal);
     this.signal.throwIfAborted();
     this.#phase = 'running';
+    this.#directory = directory;
     started.resolve();
     await hooks.ready(this.signal);
   }
@@ -265,6 +301,9 @@ class RunningNode extends LocalNode {
     this.#phase = 'cleaning';
     await hooks.cleanup();
     clock.close();
+    await this.#directory?.close().catch((thrown) => {
+      reporter.error(coded(thrown, 'STORE_FAILED', 'The store failed to close'));
+    });
     this.#closed.resolve();
   }
 

@@ -84,3 +84,12 @@ export function environmentVariable(_name: string): string | undefined {
 
 /** Without one, pino writes to the console. */
 export const logDestination = undefined;
+
+function noDisk(what: string): () => Promise<never> {
+  const advice = "Give the option 'key', and bind a Store of your own in 'container'";
+  return () => Promise.reject(new PeerbusError('UNSUPPORTED', `A browser has no files for ${what}. ${advice}.`));
+}
+
+export const openDataDirectory = noDisk("the option 'dataDir'");
+export const readKeyFile = noDisk('readKeyFile()');
+export const createKeyFile = noDisk('createKeyFile()');

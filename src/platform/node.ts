@@ -4,6 +4,8 @@ import { randomFillSync } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
 
+export { openDataDirectory } from './data-directory.js';
+export { createKeyFile, readKeyFile } from './key-file.js';
 export { cryptography } from './node-cryptography.js';
 export { datagrams } from './node-datagrams.js';
 

@@ -1,5 +1,5 @@
 import { PeerbusError } from '../node/errors.js';
-import { Store, type StoreRange, type StoreWrite } from './store.js';
+import { Store, type StoreRange, type StoreWrite, type StoreWriteOptions } from './store.js';
 
 /** One plugin's part of a store. */
 export class ScopedStore extends Store {
@@ -18,11 +18,14 @@ export class ScopedStore extends Store {
     return this.store.get(this.scoped(key));
   }
 
-  async write(changes: readonly StoreWrite[]): Promise<void> {
+  async write(changes: readonly StoreWrite[], options?: StoreWriteOptions): Promise<void> {
     if (changes.some(({ value }) => value !== undefined && !(value instanceof Uint8Array))) {
       throw new PeerbusError('BAD_OPTION', 'A value in the store must be a Uint8Array. Encode it with a codec first.');
     }
-    return this.store.write(changes.map(({ key, value }) => ({ key: this.scoped(key), value })));
+    return this.store.write(
+      changes.map(({ key, value }) => ({ key: this.scoped(key), value })),
+      options,
+    );
   }
 
   async *entries({ prefix = '', after }: StoreRange = {}): AsyncIterable<[string, Uint8Array]> {

@@ -4,6 +4,12 @@ export interface StoreWrite {
   readonly value: Uint8Array | undefined;
 }
 
+/** Options of `store.write`. */
+export interface StoreWriteOptions {
+  /** Waits until the disk has it, so that it survives a power cut too. Default `false`. */
+  readonly sync?: boolean | undefined;
+}
+
 /** Which entries to list. */
 export interface StoreRange {
   /** Only keys that start with this. */
@@ -16,8 +22,11 @@ export interface StoreRange {
 export abstract class Store {
   abstract get(key: string): Promise<Uint8Array | undefined>;
 
-  /** Applies all of the changes or none. Writes take effect in the order of the calls. */
-  abstract write(changes: readonly StoreWrite[]): Promise<void>;
+  /**
+   * Applies all of the changes or none. Reads and writes take effect in the order of the calls. With a `dataDir`, a
+   * write that has resolved survives the end of the process, SIGKILL included.
+   */
+  abstract write(changes: readonly StoreWrite[], options?: StoreWriteOptions): Promise<void>;
 
   /** The entries in key order, as they were when the listing began. */
   abstract entries(range?: StoreRange): AsyncIterable<[key: string, value: Uint8Array]>;
