@@ -18,24 +18,28 @@ import {
 } from '../../src/core.js';
 import { Validation } from '../validation/index.js';
 import { DialRules } from './dial-rules.js';
+import { checkKey, Items, storedValueOf } from './items.js';
 import { isSuspect } from './k-buckets.js';
 import { Membership, type MembershipParts } from './membership.js';
-import { Find, Meet, NAME, PENALTY, type wire } from './messages.js';
-import { type KademliaOptions, MAX_K, settingsFrom } from './options.js';
+import { Find, Meet, NAME, PENALTY, Put, wire } from './messages.js';
+import { type KademliaOptions, MAX_K, type StoredValue, settingsFrom } from './options.js';
 import { OwnRecord } from './own-record.js';
 import { POSITION_SIZE, toPosition } from './position.js';
 import { type NodeRecord, Records } from './records.js';
 import { Refresher } from './refresher.js';
+import { Replicator } from './replicator.js';
 import { Requests } from './requests.js';
 import { Router } from './router.js';
 import type { Services } from './services.js';
 import { Suspects } from './suspects.js';
 import { checkedId, isOurs, RoutingTable } from './table.js';
+import { type PutResult, Values } from './values.js';
 
 export type { KademliaOptions, StoredValue } from './options.js';
 export { type MineOptions, mineKey } from './puzzle.js';
 export type { NodeRecord } from './records.js';
 export type { RoutingTable, TableEvents } from './table.js';
+export type { PutResult } from './values.js';
 
 /** How long the reply to a `confirm` waits for the dial back. */
 const CONFIRM_WAIT = 1000;
@@ -48,6 +52,18 @@ export interface LookupOptions {
   readonly signal?: AbortSignal | undefined;
 }
 
+/** Options of `put`. */
+export interface PutOptions extends LookupOptions {
+  /** Milliseconds until the value expires. Default `maxTtl`. */
+  readonly ttl?: number | undefined;
+}
+
+/** Options of `get` and `getAll`. */
+export interface GetOptions extends LookupOptions {
+  /** Only the value that the node with this id has put. */
+  readonly author?: string | undefined;
+}
+
 /** S/Kademlia: finds any node by its id, and stores signed values in the network. */
 @plugin({ name: NAME, version: 1 })
 export class Kademlia {
@@ -58,6 +74,9 @@ export class Kademlia {
   private readonly membership: Membership;
   private readonly router: Router;
   private readonly refresher: Refresher;
+  private readonly items: Items;
+  private readonly replicator: Replicator;
+  private readonly values: Values;
   private spreading = false;
 
   constructor(options: KademliaOptions = {}) {
@@ -88,6 +107,9 @@ export class Kademlia {
     this.router = new Router(this.parts, membership);
     this.refresher = new Refresher(services, membership, this.router);
     new Suspects(services, membership);
+    this.items = new Items(this.parts);
+    this.replicator = new Replicator(this.parts, membership, this.router, this.items);
+    this.values = new Values(this.parts, this.items, this.router, this.replicator);
     this.table = new RoutingTable(membership.buckets, records, membership.events, (id) => membership.remove(id));
 
     // The second is asked only if the table's addresses are missing or out of date.
@@ -148,9 +170,46 @@ export class Kademlia {
     return this.services.node.connect(checkedId(String(target)), { transient: true, signal });
   }
 
+  /** Signs a value, and stores it on the `k` nodes nearest to its key, in place of this node's earlier one. */
+  async put(key: string, value: Uint8Array, options: PutOptions = {}): Promise<PutResult> {
+    checkKey('put()', key);
+    checkOptions('put()', options, { ttl: rules.duration, signal: rules.signal });
+    return this.values.put(key, value, options.ttl ?? this.services.settings.maxTtl, options.signal);
+  }
+
+  /** The newest value of `author` under a key, or else of the author who used the key first. */
+  async get(key: string, options: GetOptions = {}): Promise<Uint8Array | undefined> {
+    const [first] = await this.read('get()', key, options);
+    return first?.value;
+  }
+
+  /** The newest value of each author under a key, beginning with the one that `get` gives. */
+  getAll(key: string, options: GetOptions = {}): Promise<StoredValue[]> {
+    return this.read('getAll()', key, options);
+  }
+
+  /** Lists this node among the providers of a topic, and keeps it there until `withdraw` or the node closes. */
+  async announce(topic: string, options: LookupOptions = {}): Promise<PutResult> {
+    checkKey('announce()', topic);
+    return this.values.announce(topic, signalOf('announce()', options));
+  }
+
+  /** Takes this node off the providers of a topic. */
+  async withdraw(topic: string, options: LookupOptions = {}): Promise<void> {
+    checkKey('withdraw()', topic);
+    return this.values.withdraw(topic, signalOf('withdraw()', options));
+  }
+
+  /** The nodes that announce a topic, this one included. Some may have gone since. */
+  async providers(topic: string, options: LookupOptions = {}): Promise<NodeRecord[]> {
+    checkKey('providers()', topic);
+    return this.values.providers(topic, signalOf('providers()', options));
+  }
+
   async startup(): Promise<void> {
     const { node, validation } = this.services;
     await this.parts.own.load();
+    await this.replicator.holdings.load();
     validation.events.on('ban', ({ target }) => this.membership.remove(target));
     node.events.on('addresses', () => {
       this.parts.own.invalidate();
@@ -176,16 +235,33 @@ export class Kademlia {
   }
 
   @on(Find)
-  onFind({ target, count }: wire.Find.$Properties, { peer }: Context): wire.Found.$Properties {
+  onFind({ target, count, values, author }: wire.Find.$Properties, { peer }: Context): wire.Found.$Properties {
     const { requests } = this.parts;
     requests.admit(peer);
     if (target?.length !== POSITION_SIZE) return requests.refuse(peer, PENALTY.malformed, 'Its target is no position.');
+    const position = toPosition(target);
     const nearest = this.membership.buckets.closest(
-      toPosition(target),
+      position,
       Math.min(count ?? 0, MAX_K),
       (slot) => !isSuspect(slot) && slot.entry.id !== peer.id,
     );
-    return { records: nearest.map((entry) => entry.bytes) };
+    const records = nearest.map((entry) => entry.bytes);
+    return values ? { records, values: this.replicator.holdings.reply(position, author ?? undefined) } : { records };
+  }
+
+  @on(Put)
+  async onPut({ value }: wire.Put.$Properties, { peer }: Context): Promise<wire.Receipt.$Properties> {
+    this.parts.requests.admit(peer);
+    const outcome = await this.replicator.holdings.receive(value ?? new Uint8Array(0), peer);
+    return { outcome: wire.Receipt.Outcome[outcome] };
+  }
+
+  private async read(call: string, key: string, options: GetOptions): Promise<StoredValue[]> {
+    checkKey(call, key);
+    checkOptions(call, options, { author: rules.string, signal: rules.signal });
+    const author = options.author === undefined ? undefined : checkedId(options.author);
+    const found = await this.values.collect(this.items.positionOf(key, false), author, options.signal);
+    return found.map(({ item }) => storedValueOf(item));
   }
 
   private async resolve(id: string, signal: AbortSignal): Promise<readonly string[]> {
@@ -208,6 +284,7 @@ export class Kademlia {
       for (const entry of membership.buckets.closest(membership.buckets.origin, settings.k)) {
         if (!node.peers.has(entry.id)) membership.visit(entry);
       }
+      return this.values.reannounce();
     });
   }
 }

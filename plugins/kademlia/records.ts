@@ -61,7 +61,7 @@ export class Records {
   }
 
   /** The records of one message. If any is malformed there are none. */
-  sight(records: readonly Uint8Array[], { id, endpoint }: Peer): Sighting[] {
+  sight(records: readonly Uint8Array[], { id, endpoint }: Pick<Peer, 'id' | 'endpoint'>): Sighting[] {
     const informant = { id, endpoint, lied: false };
     const sightings: Sighting[] = [];
     for (const bytes of records) {
@@ -80,7 +80,7 @@ export class Records {
     const { identity, cryptography, validation, settings } = this.services;
     const { position, informant } = sighting;
     const id = bytesToHex(sighting.key);
-    if (informant.lied || !this.accepts(id, sighting.key)) return undefined;
+    if (informant.lied || !this.accepts(id)) return undefined;
 
     const signed = wire.Signed.decode(sighting.bytes);
     const holds = identity.verify(id, RECORD_DOMAIN, signed.body, signed.signature);
@@ -100,9 +100,10 @@ export class Records {
   }
 
   /** Whether this node has dealings with a key at all. */
-  accepts(id: string, key: Uint8Array): boolean {
+  accepts(id: string): boolean {
     const { cryptography, settings, log } = this.services;
-    if (!solves(cryptography, key, settings.staticDifficulty)) return false;
+    const { staticDifficulty } = settings;
+    if (staticDifficulty > 0 && !solves(cryptography, hexToBytes(id), staticDifficulty)) return false;
     try {
       return settings.acceptId(id) === true;
     } catch (err) {

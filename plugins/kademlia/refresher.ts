@@ -4,7 +4,7 @@ import type { Membership } from './membership.js';
 import { BITS, nearestTo, POSITION_SIZE, positionAt, toPosition } from './position.js';
 import type { Sighting } from './records.js';
 import type { Router } from './router.js';
-import type { Services } from './services.js';
+import { jitter, type Services } from './services.js';
 
 /** A bucket with fewer live entries is filled. Beyond that it grows by the nodes that call, at no cost in lookups. */
 const ENOUGH_ENTRIES = 3;
@@ -46,7 +46,7 @@ export class Refresher {
 
   private schedule(): void {
     const { clock, settings } = this.services;
-    this.periodic = clock.after(this.jitter(settings.refreshInterval), async () => {
+    this.periodic = clock.after(jitter(this.services.random, settings.refreshInterval), async () => {
       this.schedule();
       await this.router.find(this.membership.buckets.origin);
       for (const height of this.farHeights()) {
@@ -59,7 +59,7 @@ export class Refresher {
   private settleSoon(delay: number = FIRST_SETTLE): void {
     this.settling?.cancel();
     if (delay >= this.services.settings.refreshInterval / 4) return;
-    const timer = this.services.clock.after(this.jitter(delay), async () => {
+    const timer = this.services.clock.after(jitter(this.services.random, delay), async () => {
       const changed = await this.meetNeighbours();
       await this.fill();
       if (this.settling === timer) this.settleSoon(changed ? FIRST_SETTLE : delay * SETTLE_BACKOFF);
@@ -115,9 +115,5 @@ export class Refresher {
     const kth = buckets.closest(buckets.origin, k, (slot) => !isSuspect(slot))[k - 1];
     const depth = kth ? Math.min(MAX_DEPTH, BITS - buckets.heightOf(kth.position)) : 0;
     return Array.from({ length: depth }, (_, index) => BITS - 1 - index);
-  }
-
-  private jitter(delay: number): number {
-    return delay * (0.75 + this.services.random.float() / 2);
   }
 }

@@ -15,3 +15,8 @@ export interface Services {
   readonly cryptography: Cryptography;
   readonly validation: Validation;
 }
+
+/** A delay, give or take a quarter, so that nodes which started together do not act together. */
+export function jitter(random: Random, delay: number): number {
+  return delay * (0.75 + random.float() / 2);
+}
