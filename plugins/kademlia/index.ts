@@ -222,7 +222,7 @@ export class Kademlia {
   }
 
   @on(Meet)
-  async onMeet({ record, confirm }: wire.Meet.$Properties, { peer }: Context): Promise<wire.Meet.$Properties> {
+  protected async onMeet({ record, confirm }: wire.Meet.$Properties, { peer }: Context): Promise<wire.Meet.$Properties> {
     this.parts.requests.admit(peer);
     if (isOurs(peer.id)) this.membership.hear(peer, record ?? new Uint8Array(0));
     if (confirm) {
@@ -235,7 +235,7 @@ export class Kademlia {
   }
 
   @on(Find)
-  onFind({ target, count, values, author }: wire.Find.$Properties, { peer }: Context): wire.Found.$Properties {
+  protected onFind({ target, count, values, author }: wire.Find.$Properties, { peer }: Context): wire.Found.$Properties {
     const { requests } = this.parts;
     requests.admit(peer);
     if (target?.length !== POSITION_SIZE) return requests.refuse(peer, PENALTY.malformed, 'Its target is no position.');
@@ -250,7 +250,7 @@ export class Kademlia {
   }
 
   @on(Put)
-  async onPut({ value }: wire.Put.$Properties, { peer }: Context): Promise<wire.Receipt.$Properties> {
+  protected async onPut({ value }: wire.Put.$Properties, { peer }: Context): Promise<wire.Receipt.$Properties> {
     this.parts.requests.admit(peer);
     const outcome = await this.replicator.holdings.receive(value ?? new Uint8Array(0), peer);
     return { outcome: wire.Receipt.Outcome[outcome] };
