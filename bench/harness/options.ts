@@ -8,6 +8,7 @@ export const USAGE = `Usage: npm run bench -- [options]
   --workload NAME   only this workload, likewise
   --stack NAME      only this stack, likewise
   --quick           one short round with fewer peers: shows that things run, not how fast
+  --large           also simulate 10,000 nodes, or 2,000 with --quick: up to 30 minutes and 16 GiB
   --rounds N        samples of each stack (default 5)
   --duration MS     length of a sample (default 600)
   --profile         write CPU profiles of the peerbus processes to bench/results/profiles
@@ -22,6 +23,7 @@ export interface Settings {
   readonly duration: number;
   readonly warmUp: number;
   readonly quick: boolean;
+  readonly large: boolean;
   readonly profile: boolean;
 }
 
@@ -42,7 +44,7 @@ export class UsageError extends Error {}
 const LIST = { type: 'string', multiple: true } as const;
 const VALUE = { type: 'string' } as const;
 const FLAG = { type: 'boolean', default: false } as const;
-const FLAGS = { quick: FLAG, profile: FLAG, 'this-node': FLAG, markdown: FLAG, chart: FLAG, help: FLAG };
+const FLAGS = { quick: FLAG, large: FLAG, profile: FLAG, 'this-node': FLAG, markdown: FLAG, chart: FLAG, help: FLAG };
 const SYNTAX = { suite: LIST, workload: LIST, stack: LIST, rounds: VALUE, duration: VALUE, from: VALUE, ...FLAGS };
 
 type Values = ReturnType<typeof parseArgs<{ options: typeof SYNTAX }>>['values'];
@@ -50,10 +52,10 @@ type Values = ReturnType<typeof parseArgs<{ options: typeof SYNTAX }>>['values']
 /** Throws `UsageError` for an unknown option or name. */
 export function parseOptions(args: string[], suites: readonly Suite[]): Options {
   const values = parse(args);
-  const { quick, profile, from, markdown, chart, help } = values;
+  const { quick, large, profile, from, markdown, chart, help } = values;
   const duration = whole('duration', values.duration ?? (quick ? '150' : '600'), 10_000);
   const rounds = whole('rounds', values.rounds ?? (quick ? '1' : '5'), 100);
-  const settings = { rounds, duration, warmUp: quick ? duration : 2 * duration, quick, profile };
+  const settings = { rounds, duration, warmUp: quick ? duration : 2 * duration, quick, large, profile };
   return { suites: select(suites, values), settings, from, markdown, chart, help };
 }
 

@@ -4,6 +4,13 @@ import { RESULTS_FOLDER } from './results.js';
 import { type Commands, WorkerProcess } from './worker-process.js';
 import { OURS } from './workload.js';
 
+/** What a worker with a long or large job needs. */
+export interface Allowance {
+  /** Milliseconds for one command. */
+  readonly timeout?: number;
+  readonly nodeFlags?: readonly string[];
+}
+
 /** Owns the processes of one entrant in one workload. */
 export class Rig {
   private readonly workers: { stop(): Promise<void> }[] = [];
@@ -18,8 +25,8 @@ export class Rig {
    * Starts a process whose commands are the functions that a module exports.
    * @param module Its path under bench/, with no extension.
    */
-  spawn<Module extends Commands>(module: string): WorkerProcess<Module> {
-    const worker = new WorkerProcess<Module>(module, this.profilerFlags(module));
+  spawn<Module extends Commands>(module: string, { timeout, nodeFlags = [] }: Allowance = {}): WorkerProcess<Module> {
+    const worker = new WorkerProcess<Module>(module, [...nodeFlags, ...this.profilerFlags(module)], timeout);
     this.workers.push(worker);
     return worker;
   }

@@ -1,6 +1,6 @@
 import { type ChildProcess, fork } from 'node:child_process';
 
-/** No command takes this long, so a worker that does is stuck. */
+/** No ordinary command takes this long, so a worker that does is stuck. */
 const CALL_TIMEOUT = 60_000;
 /** The time that a worker has to write its profile and leave. */
 const EXIT_TIMEOUT = 5_000;
@@ -37,6 +37,7 @@ export class WorkerProcess<Module extends Commands> {
   constructor(
     private readonly module: string,
     nodeFlags: readonly string[],
+    private readonly timeout = CALL_TIMEOUT,
   ) {
     const execArgv = ['--expose-gc', ...nodeFlags];
     // Standard output is kept for the report, so whatever a worker prints goes to standard error.
@@ -60,7 +61,7 @@ export class WorkerProcess<Module extends Commands> {
   ): Promise<Awaited<ReturnType<Module[Name]>>> {
     const id = this.calls++;
     return new Promise((resolve, reject) => {
-      const timer = setTimeout(() => settle({ id, error: `no answer in ${CALL_TIMEOUT / 1000} s` }), CALL_TIMEOUT);
+      const timer = setTimeout(() => settle({ id, error: `no answer in ${this.timeout / 1000} s` }), this.timeout);
       const settle = ({ result, error }: Answer): void => {
         clearTimeout(timer);
         this.waiting.delete(id);
