@@ -180,6 +180,7 @@ export class LaneLink implements Link {
 
   close(cause: Cause): Promise<void> {
     this.isOpen = false;
+    if (this.opening) return this.closeUnstarted();
     if (this.dismissed) this.session.hangUp();
     else this.sayLastWord(cause);
 
@@ -197,6 +198,14 @@ export class LaneLink implements Link {
   destroy(): void {
     this.channel.pipe.destroy();
     this.onGone?.();
+  }
+
+  private closeUnstarted(): Promise<void> {
+    return new Promise((resolve) => {
+      this.onGone = resolve;
+      this.channel.pipe.attach({ data: () => {}, drain: () => {}, close: () => resolve() });
+      this.channel.pipe.end();
+    });
   }
 
   /** For the session. */

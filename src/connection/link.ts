@@ -149,7 +149,10 @@ export interface Link {
   queued(lane: Lane): number;
   /** Asks the host again about each lane that it did not accept. */
   resume(): void;
-  /** Drops what is still queued, tells the peer why if it can, and resolves once the connection is gone. */
+  /**
+   * Drops what is still queued, tells the peer why if it can, and resolves once the connection is gone. A link that is
+   * only a probe is closed without ever being started.
+   */
   close(cause: Cause): Promise<void>;
   /** Releases the connection now, without waiting for the peer. A pending `close` then resolves. */
   destroy(): void;

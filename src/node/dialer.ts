@@ -16,6 +16,8 @@ import { shortId } from './wording.js';
 
 /** How often a dial starts again because the link that it lost to has ended as well. */
 const MAX_ROUNDS = 4;
+/** How long the other end of a probe has to hang up too. */
+const PROBE_LINGER = 2000;
 
 /** A dial that several calls of `connect` may share. It is given up when the last of them is. */
 interface Attempt {
@@ -60,8 +62,20 @@ export class Dialer {
     const { addresses } = parseTarget(given);
     if (addresses.length === 0) throw new PeerbusError('BAD_ADDRESS', 'probe() takes addresses, not a bare id.');
     const link = await dialRace(this.node, addresses, this.closing);
-    link.destroy();
+    this.hangUp(link);
     return link.address;
+  }
+
+  /** In order, since a reset in the middle of a handshake would be a warning in the other node's log. */
+  private async hangUp(link: Link): Promise<void> {
+    const cut = (): void => link.destroy();
+    const timer = this.node.clock.after(PROBE_LINGER, cut);
+    this.closing.addEventListener('abort', cut);
+    const closed = link.close({ code: 'DISCONNECTED', message: 'The link was only a probe.' });
+    if (this.closing.aborted) cut();
+    await closed;
+    timer.cancel();
+    this.closing.removeEventListener('abort', cut);
   }
 
   private async join(target: DialTarget, hold: boolean, signal: AbortSignal | undefined): Promise<Session> {

@@ -1,6 +1,6 @@
 import { inject, request, Seams } from 'peerbus';
 import { expect, test } from 'vitest';
-import { behaviour, onTcp, pair, recordingLogger } from '../support/world.js';
+import { behaviour, onTcp, pair, range, recordingLogger } from '../support/world.js';
 
 behaviour('a probe tests an address from either end, and leaves the link alone', async (world) => {
   const { logger, matching } = recordingLogger();
@@ -9,7 +9,7 @@ behaviour('a probe tests an address from either end, and leaves the link alone',
   b.on(Echo, (n) => n);
   expect(await a.get(Seams).probe(b.addresses)).toBe(b.addresses[0]);
   expect(await b.get(Seams).probe(a.addresses)).toBe(a.addresses[0]);
-  expect(await toB.request(Echo, 1)).toBe(1);
+  for (const n of range(10)) expect(await toB.request(Echo, n)).toBe(n);
   expect([a.peers.get(b.id), b.peers.get(a.id)]).toEqual([toB, toA]);
   expect(matching(/^(warn|error)/)).toEqual([]);
 
