@@ -19,6 +19,7 @@ export function targetOf(text: string): Target {
   const trimmed = text.trim();
   const hex = HEX_ID.exec(trimmed)?.[1];
   if (hex !== undefined) return { kind: 'id', target: hex.toLowerCase() };
+  if (OTHER_ID.test(trimmed)) return { kind: 'id', target: trimmed };
   const host = hostIn(trimmed);
   const ip = /^[\d.]+$/.test(host) ? sourceOf(`ip://${host}`) : sourceOf(`ip://[${host}]`);
   return ip === undefined ? { kind: 'id', target: trimmed } : { kind: 'ip', target: ip };
@@ -27,7 +28,7 @@ export function targetOf(text: string): Target {
 /** As `targetOf`, but it throws for text that would silently match nobody. */
 export function strictTargetOf(text: string): Target {
   const found = targetOf(text);
-  if (found.kind === 'ip' && scopeOf(hostIn(text.trim())) !== 'loopback') return found;
+  if (found.kind === 'ip') return found;
   const shown = `'${printable(text, 80)}'`;
   if (scopeOf(hostIn(found.target)) === 'loopback') {
     throw new PeerbusError('BAD_OPTION', `${shown} is loopback, which no ban by IP covers. Give the peer's id.`);

@@ -3,7 +3,7 @@
 import { randomBytes } from 'node:crypto';
 import { link, lstat, mkdir, open, readFile, rename, rm, stat } from 'node:fs/promises';
 import { homedir } from 'node:os';
-import { dirname, join, resolve } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { decodeTextFile } from './text-file.js';
 
 const MAX_SIZE = 64 * 1024;
@@ -23,8 +23,9 @@ export async function readSmallFile(path: string): Promise<string | undefined> {
   if (!(await exists(path))) return undefined;
   const stats = await stat(path);
   // Reading a pipe or a device might never end.
-  if (!stats.isFile()) throw new Error('it is not a regular file');
-  if (stats.size > MAX_SIZE) throw new Error(`it has ${stats.size} bytes, over the limit of ${MAX_SIZE}`);
+  if (!stats.isFile()) throw new Error(`'${basename(path)}' is not a regular file`);
+  if (stats.size > MAX_SIZE)
+    throw new Error(`'${basename(path)}' has ${stats.size} bytes, over the limit of ${MAX_SIZE}`);
   return decodeTextFile(await readFile(path), path, { lossy: true });
 }
 

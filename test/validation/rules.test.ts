@@ -146,3 +146,10 @@ test("a node's own messages are checked, but it never penalises itself", () =>
     await world.until(() => seen.length > 0);
     expect([seen, node.get(Validation).score(node.id)]).toEqual([['real'], 0]);
   }));
+
+test('@check refuses what is no type, and a misspelt option', () => {
+  for (const given of [undefined, 'news', Editor]) {
+    expect(() => check(given as never)).toThrow(expect.objectContaining({ code: 'BAD_OPTION' }));
+  }
+  expect(() => check(News, { timeuot: 1 } as never)).toThrow("Did you mean 'timeout'?");
+});
