@@ -1,5 +1,6 @@
 import type { Suite } from './harness/workload.js';
 import { link } from './link-suite.js';
+import { sim } from './sim-suite.js';
 
 /** Every suite, in the order run. A new one is a file beside `link-suite.ts` and an entry here. */
-export const SUITES: readonly Suite[] = [link];
+export const SUITES: readonly Suite[] = [link, sim];

@@ -15,6 +15,7 @@ export async function takeSnapshot(machines: readonly Machine[], time: number): 
       return direction === 'outbound' && connected && machines[to]?.running ? [{ from, to, held }] : [];
     }),
   );
+  links.sort((a, b) => a.from - b.from || a.to - b.to);
   const nodes = await Promise.all(machines.map(saveNode));
   return { version: SNAPSHOT_VERSION, time, nodes, links };
 }

@@ -7,6 +7,10 @@ import { node, ROOT, TSX } from '../support/programs.js';
 test.each([
   ['hello', /^[0-9a-f]{8}: hello\n$/],
   ['request', /^84 \/ 2 = 42\n.*REMOTE_ERROR: cannot divide by zero\n$/],
+  [
+    'race',
+    /^The reader has lost a like.\n.*PEERBUS_SEED=\d+\n[^]*like from fan\n.*reader gets board\/post[^]*passes 100 seeds/,
+  ],
   ['protobuf', /^block 7: mint 50, pay 20\n$/],
   ['demo', /6, 6, 6, 6\n\n.*\n(.*game begins\n){4}\n.*\n(.*10 coins\n){2}\nEvery node has closed/],
 ])('the %s example runs, and ends by itself', async (name, output) => {
