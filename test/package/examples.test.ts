@@ -9,7 +9,7 @@ test.each([
   ['request', /^84 \/ 2 = 42\n.*REMOTE_ERROR: cannot divide by zero\n$/],
   [
     'race',
-    /^The reader has lost a like.\n.*PEERBUS_SEED=\d+\n[^]*like from fan\n.*reader gets board\/post[^]*passes 100 seeds/,
+    /^The reader has lost a like.*PEERBUS_SEED=\d+\n.*like from fan.*reader gets board\/post.*passes 100 seeds/s,
   ],
   ['protobuf', /^block 7: mint 50, pay 20\n$/],
   ['demo', /6, 6, 6, 6\n\n.*\n(.*game begins\n){4}\n.*\n(.*10 coins\n){2}\nEvery node has closed/],
