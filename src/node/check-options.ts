@@ -40,6 +40,27 @@ export const rules = {
     rule(`one of ${choices.map(show).join(', ')}`, (value) => choices.includes(value)),
 };
 
+/** The option that `checkOptions` refused. */
+export interface OptionFault {
+  readonly options: object;
+  readonly key: string;
+  /** Absent for an unknown option. */
+  readonly rule?: OptionRule;
+}
+
+/** Kept beside the errors and not on them, since options may hold secrets and errors are logged. */
+const faults = new WeakMap<Error, OptionFault>();
+
+/** What an error of `checkOptions` is about, so that the command can name the line of a file. */
+export function faultOf(error: Error): OptionFault | undefined {
+  return faults.get(error);
+}
+
+function blame(fault: OptionFault, error: PeerbusError): PeerbusError {
+  faults.set(error, fault);
+  return error;
+}
+
 /**
  * Throws `BAD_OPTION` for an unknown key, suggesting the nearest, or for a value that breaks its rule.
  * An option set to `undefined` counts as absent.
@@ -54,11 +75,12 @@ export function checkOptions<T extends object>(
     throw new PeerbusError('BAD_OPTION', `The options of ${owner} must be an object, not ${show(options)}.`);
   }
   for (const [key, value] of Object.entries(options)) {
-    if (!Object.hasOwn(known, key)) throw unknownOption(owner, key, Object.keys(known));
+    if (!Object.hasOwn(known, key)) throw blame({ options, key }, unknownOption(owner, key, Object.keys(known)));
     const { expected, secret, test } = known[key as keyof T];
     if (value !== undefined && !test(value)) {
       const given = secret ? '' : `, not ${show(value)}`;
-      throw new PeerbusError('BAD_OPTION', `The option '${key}' of ${owner} must be ${expected}${given}.`);
+      const error = new PeerbusError('BAD_OPTION', `The option '${key}' of ${owner} must be ${expected}${given}.`);
+      throw blame({ options, key, rule: known[key as keyof T] }, error);
     }
   }
 }

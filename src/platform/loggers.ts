@@ -92,7 +92,7 @@ export function createLoggers(option: LoggerOption | undefined, nodeId: string):
 }
 
 /** By plugin, with the general level under the empty name. */
-function parseLevels(setting: string): Map<string, string> {
+export function parseLevels(setting: string): Map<string, string> {
   const levels = new Map<string, string>();
   for (const item of setting.toLowerCase().split(',')) {
     if (item.trim() === '') continue;
