@@ -10,6 +10,9 @@ const RECORDS_PER_KEY = 2 ** 16;
 export class CipherState {
   private aead: Aead;
   private count = 0;
+  /** The first step of the next `seal` or `open`, which has taken its nonce. A state is used for only one of the two. */
+  private sealer: ReturnType<NonNullable<Aead['sealer']>> | undefined;
+  private opener: ReturnType<NonNullable<Aead['opener']>> | undefined;
 
   constructor(
     private readonly cryptography: Cryptography,
@@ -20,13 +23,33 @@ export class CipherState {
   }
 
   seal(plaintext: readonly Uint8Array[], associated?: Uint8Array): Uint8Array[] {
+    const { sealer } = this;
+    this.sealer = undefined;
+    if (sealer) return sealer(plaintext, associated);
     const nonce = this.nextNonce();
     return this.aead.seal(nonce, plaintext, associated);
   }
 
   open(ciphertext: readonly Uint8Array[], associated?: Uint8Array): Uint8Array[] | undefined {
+    const { opener } = this;
+    this.opener = undefined;
+    if (opener) return opener(ciphertext, associated);
     const nonce = this.nextNonce();
     return this.aead.open(nonce, ciphertext, associated);
+  }
+
+  /** Does now what it can of the next `seal`. */
+  prepareSeal(): void {
+    if (this.sealer || !this.aead.sealer) return;
+    const nonce = this.nextNonce();
+    this.sealer = this.aead.sealer(nonce);
+  }
+
+  /** Does now what it can of the next `open`. */
+  prepareOpen(): void {
+    if (this.opener || !this.aead.opener) return;
+    const nonce = this.nextNonce();
+    this.opener = this.aead.opener(nonce);
   }
 
   private nextNonce(): Uint8Array {

@@ -1,5 +1,6 @@
 import {
   type AgreementKey,
+  Clock,
   Cryptography,
   concat,
   type HandshakeContext,
@@ -23,8 +24,11 @@ const MAX_HANDSHAKE_MESSAGE = 1024;
 export class Noise {
   private readonly cryptography = inject(Cryptography);
   private readonly random = inject(Random);
+  private readonly clock = inject(Clock);
   /** One static key and one proof serve every connection, which saves a signature on each. */
   private own: { key: AgreementKey; proof: Uint8Array } | undefined;
+  /** The next connection's ephemeral key. */
+  private spare: AgreementKey | undefined;
 
   constructor() {
     inject(Seams).addHandshake({ id: 'noise/1', secure: (pipe, context) => this.secure(pipe, context) });
@@ -32,10 +36,10 @@ export class Noise {
 
   private async secure(pipe: Pipe, context: HandshakeContext): Promise<SecureChannel> {
     const dialer = context.role === 'dialer';
-    // A listener makes no key for a connection that has sent nothing.
+    // A listener spends no key on a connection that has sent nothing.
     const first = dialer ? undefined : await readMessage(pipe);
     const { key, proof } = this.ownKey(context);
-    const ephemeral = this.cryptography.agreementKey(this.random.bytes(KEY_SIZE), true);
+    const ephemeral = this.takeEphemeral();
     const handshake = new XxHandshake(this.cryptography, dialer, { e: ephemeral, s: key }, context.prologue);
 
     if (first) {
@@ -48,6 +52,20 @@ export class Noise {
     context.check(handshake.remoteStatic, theirProof);
     if (dialer) writeMessage(pipe, handshake.write(proof));
     return channelOf(pipe, handshake.split(), this.cryptography);
+  }
+
+  /** Each key serves once. Its successor is made in the next turn, while the far end works on this end's message. */
+  private takeEphemeral(): AgreementKey {
+    const key = this.spare ?? this.newEphemeral();
+    this.spare = undefined;
+    this.clock.nextTurn(() => {
+      this.spare ??= this.newEphemeral();
+    });
+    return key;
+  }
+
+  private newEphemeral(): AgreementKey {
+    return this.cryptography.agreementKey(this.random.bytes(KEY_SIZE), true);
   }
 
   private ownKey(context: HandshakeContext): { key: AgreementKey; proof: Uint8Array } {

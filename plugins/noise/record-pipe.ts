@@ -5,6 +5,8 @@ const TAG_SIZE = 16;
 const MAX_PLAINTEXT = 65_535 - TAG_SIZE;
 /** Up to this size, copying pieces together costs less than giving each to the cipher or the socket. */
 const SMALL = 4096;
+/** A link that ends after a few writes would only throw its prepared ciphers away. */
+const WRITES_BEFORE_PREPARING = 16;
 
 /** The two bytes that precede a Noise message. */
 export function lengthPrefix(length: number): Uint8Array {
@@ -22,6 +24,7 @@ export class RecordPipe extends Pipe implements PipeReader {
   private length = -1;
   private prefix = -1;
   private destroyed = false;
+  private writes = 0;
   /** Kept here, since the pipe beneath may already have ended in order, and would then report no error. */
   private failure: Error | undefined;
 
@@ -52,7 +55,13 @@ export class RecordPipe extends Pipe implements PipeReader {
       size += chunk.length;
     }
     if (size > 0) this.seal(record, size, output);
-    return this.inner.write(joinSmall(output));
+    const hasRoom = this.inner.write(joinSmall(output));
+    // Setting a cipher up costs more than a small record does. Done now, it overlaps the wait for the answer.
+    if (++this.writes > WRITES_BEFORE_PREPARING) {
+      this.receiving.prepareOpen();
+      this.sending.prepareSeal();
+    }
+    return hasRoom;
   }
 
   end(): void {

@@ -3,7 +3,8 @@ import { CipherState } from './cipher-state.js';
 
 const KEY_SIZE = 32;
 const TAG_SIZE = 16;
-const PROTOCOL_NAME = 'Noise_XX_25519_AESGCM_SHA256';
+/** A name that fits a hash is padded with zeros to make the first one. */
+const FIRST_HASH = new TextEncoder().encode('Noise_XX_25519_AESGCM_SHA256'.padEnd(KEY_SIZE, '\0'));
 const NOTHING = new Uint8Array(0);
 
 /** In a pair, the first letter is the initiator's key. */
@@ -20,8 +21,8 @@ export interface Split {
 /** The three messages of Noise XX. It knows nothing of pipes or identities. */
 export class XxHandshake {
   /** The transcript's hash. */
-  hash: Uint8Array = new Uint8Array(KEY_SIZE);
-  private chainingKey: Uint8Array;
+  hash: Uint8Array = FIRST_HASH;
+  private chainingKey: Uint8Array = FIRST_HASH;
   private cipher: CipherState | undefined;
   private readonly remote = { e: NOTHING as Uint8Array, s: NOTHING as Uint8Array };
   private step = 0;
@@ -32,8 +33,6 @@ export class XxHandshake {
     private readonly local: { readonly e: AgreementKey; readonly s: AgreementKey },
     prologue: Uint8Array,
   ) {
-    this.hash.set(new TextEncoder().encode(PROTOCOL_NAME));
-    this.chainingKey = this.hash;
     this.mixHash(prologue);
   }
 

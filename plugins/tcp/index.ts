@@ -64,21 +64,30 @@ export class Tcp {
   }
 }
 
-async function dial(address: Address, signal: AbortSignal): Promise<Pipe> {
-  const { host, port } = address;
-  if (!port) throw noPort(address, "Take the address from the listening node's `addresses`");
-  signal.throwIfAborted();
-  const families = { autoSelectFamily: true, autoSelectFamilyAttemptTimeout: ATTEMPT_TIMEOUT };
-  const socket = connect({ host, port, noDelay: true, ...families });
-  try {
-    await once(socket, 'connect', { signal });
-    return pipeOf(socket);
-  } catch (thrown) {
-    // A failure may already be on its way when the dial is aborted.
-    socket.on('error', () => {}).destroy();
+function dial(address: Address, signal: AbortSignal): Promise<Pipe> {
+  return new Promise((resolve, reject) => {
+    const { host, port } = address;
+    if (!port) throw noPort(address, "Take the address from the listening node's `addresses`");
     signal.throwIfAborted();
-    throw failure('DIAL_FAILED', 'reach', address, thrown);
-  }
+    const socket = connect({
+      host,
+      port,
+      noDelay: true,
+      autoSelectFamily: true,
+      autoSelectFamilyAttemptTimeout: ATTEMPT_TIMEOUT,
+    });
+    // It stays a listener, since a failure may already be on its way when the dial is aborted.
+    const fail = (thrown: unknown): void => {
+      signal.removeEventListener('abort', fail);
+      socket.destroy();
+      reject(signal.aborted ? signal.reason : failure('DIAL_FAILED', 'reach', address, thrown));
+    };
+    signal.addEventListener('abort', fail);
+    socket.on('error', fail).once('connect', () => {
+      signal.removeEventListener('abort', fail);
+      resolve(pipeOf(socket.off('error', fail)));
+    });
+  });
 }
 
 function pipeOf(socket: Socket): Pipe {

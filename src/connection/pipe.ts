@@ -1,4 +1,4 @@
-import { PeerbusError } from '../node/errors.js';
+import { coded, PeerbusError } from '../node/errors.js';
 import { ByteQueue } from './byte-queue.js';
 
 /** With no reader, a pipe takes in this much before it pauses its source. */
@@ -140,7 +140,7 @@ export abstract class Pipe {
 
   private tellEnd(ending: { error: Error | undefined; told: boolean }): void {
     for (const read of this.reads ?? []) {
-      read.reject(ending.error ?? new PeerbusError('PEER_CLOSED', `${this.remote} closed the connection.`));
+      read.reject(this.readFailure(ending.error));
       this.backlog = undefined;
     }
     this.reads = undefined;
@@ -148,6 +148,12 @@ export abstract class Pipe {
     ending.told = true;
     this.backlog = undefined;
     this.reader.close(ending.error);
+  }
+
+  /** A far end that resets has gone as surely as one that hangs up, and a handshake need not tell the two apart. */
+  private readFailure(error: Error | undefined): PeerbusError {
+    if (error) return coded(error, 'PEER_CLOSED', `The connection with ${this.remote} was lost`);
+    return new PeerbusError('PEER_CLOSED', `${this.remote} closed the connection.`);
   }
 
   private throttleSource(): void {

@@ -1,6 +1,7 @@
 import { type Address, formatAddress, parseAddress } from '../identity/address.js';
 import type { Identity } from '../identity/identity.js';
-import { checkProof, makeProof } from '../identity/proof.js';
+import { KnownProofs } from '../identity/known-proofs.js';
+import { makeProof, type ProvenKey } from '../identity/proof.js';
 import { abortError, coded, PeerbusError } from '../node/errors.js';
 import type { Direction } from '../node/peer.js';
 import { printable, quoted, shortId } from '../node/wording.js';
@@ -14,6 +15,7 @@ import type { Pipe } from './pipe.js';
 import { encodeAnswer, encodePreamble, HANDSHAKE_ID, readAnswer, readPreamble, STATUS } from './preamble.js';
 import type { Transport } from './transport.js';
 
+const ACCEPTED = encodeAnswer(STATUS.accepted);
 const NO_PLUGINS: Greeting['plugins'] = new Map();
 
 /** What the upgrader needs of its node. */
@@ -27,20 +29,28 @@ export interface UpgraderContext {
   greeting(): Greeting;
 }
 
+/** A handshake, and the preamble that asks for it. */
+interface Installed {
+  readonly handshake: Handshake;
+  readonly preamble: Uint8Array;
+}
+
 /** A secure channel, and whose key is at its far end. */
-interface Proven {
+interface Proven extends ProvenKey {
   readonly channel: SecureChannel;
-  readonly id: string;
-  readonly sameNetwork: boolean;
 }
 
 /** Makes a link of a pipe: the preamble, a handshake, and then a `Hello` each way. */
 export class Upgrader {
-  private readonly handshakes = new Map<string, Handshake>();
-  private preferred: Handshake | undefined;
+  private readonly handshakes = new Map<string, Installed>();
+  private preferred: Installed | undefined;
   private lastHello: { readonly addresses: string; readonly bytes: Uint8Array } | undefined;
 
-  constructor(private readonly node: UpgraderContext) {}
+  private readonly proofs: KnownProofs;
+
+  constructor(private readonly node: UpgraderContext) {
+    this.proofs = new KnownProofs(node.cryptography, node.identity);
+  }
 
   /** The latest one dials. */
   addHandshake(handshake: Handshake): void {
@@ -48,8 +58,8 @@ export class Upgrader {
       const rule = 'must be 1 to 32 printable ASCII characters';
       throw new PeerbusError('BAD_PLUGIN', `The handshake id ${quoted(String(handshake.id))} ${rule}.`);
     }
-    this.handshakes.set(handshake.id, handshake);
-    this.preferred = handshake;
+    this.preferred = { handshake, preamble: encodePreamble(handshake.id) };
+    this.handshakes.set(handshake.id, this.preferred);
   }
 
   /** The links that a transport's pipes give. */
@@ -103,13 +113,13 @@ export class Upgrader {
   }
 
   private async asDialer(pipe: Pipe, address: Address): Promise<Link> {
-    const handshake = this.preferred;
-    if (!handshake) throw new PeerbusError('UNSUPPORTED', 'This node has no handshake. Install Noise or Tls.');
-    pipe.write([encodePreamble(handshake.id)]);
+    const installed = this.preferred;
+    if (!installed) throw new PeerbusError('UNSUPPORTED', 'This node has no handshake. Install Noise or Tls.');
+    pipe.write([installed.preamble]);
     // The handshake starts without waiting for the answer, which saves a round trip.
     const [, proven] = await Promise.all([
-      readAnswer(pipe, handshake.id),
-      this.secure(pipe, handshake, 'dialer', address.id),
+      readAnswer(pipe, installed.handshake.id),
+      this.secure(pipe, installed, 'dialer', address.id),
     ]);
 
     if (!proven.sameNetwork) {
@@ -126,15 +136,15 @@ export class Upgrader {
 
   private async asListener(pipe: Pipe): Promise<Link> {
     const wanted = await readPreamble(pipe);
-    const handshake = wanted === undefined ? undefined : this.handshakes.get(wanted);
-    if (!handshake) {
+    const installed = wanted === undefined ? undefined : this.handshakes.get(wanted);
+    if (!installed) {
       pipe.write([encodeAnswer(wanted === undefined ? STATUS.badVersion : STATUS.badHandshake)]);
       await hangUp(pipe);
       const what = wanted === undefined ? 'a version of the protocol' : `the handshake '${printable(wanted)}'`;
       throw new PeerbusError('UNSUPPORTED', `${pipe.remote} asked for ${what} that this node does not have.`);
     }
-    pipe.write([encodeAnswer(STATUS.accepted)]);
-    const proven = await this.secure(pipe, handshake, 'listener', undefined);
+    pipe.write([ACCEPTED]);
+    const proven = await this.secure(pipe, installed, 'listener', undefined);
 
     const { network, greeting } = await readHello(proven.channel.pipe, proven.id);
     if (!proven.sameNetwork || network !== this.node.network) {
@@ -150,24 +160,24 @@ export class Upgrader {
 
   private async secure(
     pipe: Pipe,
-    handshake: Handshake,
+    { handshake, preamble }: Installed,
     role: 'dialer' | 'listener',
     expected: string | undefined,
   ): Promise<Proven> {
     const { identity, cryptography } = this.node;
-    let far: { id: string; sameNetwork: boolean } | undefined;
+    let far: ProvenKey | undefined;
     const channel = await handshake.secure(pipe, {
       role,
-      prologue: encodePreamble(handshake.id),
+      prologue: preamble,
       prove: (binding) => makeProof(cryptography, identity, handshake.id, binding),
       check: (binding, proof) => {
-        const claim = checkProof(cryptography, identity, handshake.id, binding, proof);
+        const claim = this.proofs.check(handshake.id, binding, proof);
         this.checkId(claim.id, expected, pipe);
         far = claim;
       },
     });
     if (!far) throw new PeerbusError('HANDSHAKE_FAILED', `The handshake '${handshake.id}' never checked a proof.`);
-    return { channel, ...far };
+    return { channel, id: far.id, sameNetwork: far.sameNetwork };
   }
 
   private checkId(id: string, expected: string | undefined, pipe: Pipe): void {

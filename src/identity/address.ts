@@ -7,6 +7,11 @@ const MAX_PORT = 65_535;
 const MIN_BARE_ID_LENGTH = 64;
 
 const SHAPE = /^(?:([a-z][a-z0-9+.-]*):\/\/)?(?:([^@/?]*)@)?(\[[^\]]*\]|[^:/?]*)(?::([^/?]*))?([/?].*)?$/is;
+const OCTET = '(?:25[0-5]|2[0-4]\\d|1\\d\\d|[1-9]?\\d)';
+const IPV4 = `${OCTET}\\.${OCTET}\\.${OCTET}\\.${OCTET}`;
+const PLAIN_IPV4 = new RegExp(`^${IPV4}$`);
+/** What `formatAddress` makes of an IPv4 address with a port. Nodes exchange little else, many times a link. */
+const CANONICAL = new RegExp(`^([a-z]+)://(?:([0-9a-f]{64})@)?(${IPV4}):(\\d{1,5})$`);
 const MULTIADDR = /^\/(ip4|ip6|dns[46]?)\/([^/@?[\]]+)\/tcp\/(\d+)(?:\/p2p\/([^/]+))?\/?$/i;
 const BRACKETED = /^\[([0-9a-f:.]+)(%[\w.-]+)?\]$/i;
 const HOST_NAME = /^\w[\w.-]{0,252}$/;
@@ -28,6 +33,12 @@ export interface Address {
 export function parseAddress(text: string): Address {
   if (typeof text !== 'string') throw bad(typeof text, 'it must be a string');
   if (text.length > MAX_LENGTH) throw bad(text, `it has more than ${MAX_LENGTH} characters`);
+  const plain = CANONICAL.exec(text);
+  if (!plain || Number(plain[4]) > MAX_PORT) return parseAnyForm(text);
+  return { scheme: plain[1] as string, id: plain[2], host: plain[3] as string, port: Number(plain[4]), path: '' };
+}
+
+function parseAnyForm(text: string): Address {
   const trimmed = text.trim();
   const parts = SHAPE.exec(trimmed.startsWith('/') ? fromMultiaddr(trimmed) : trimmed);
   if (!parts) throw bad(text, 'it has the wrong shape');
@@ -62,6 +73,11 @@ export function parseId(text: string): string | undefined {
   return id !== undefined && id.length >= MIN_BARE_ID_LENGTH ? id : undefined;
 }
 
+/** Whether `host` is four decimal bytes, with no leading zeros. */
+export function isPlainIpv4(host: string): boolean {
+  return PLAIN_IPV4.test(host);
+}
+
 /** Whether a resolver may read `host` as an IPv4 address, as it does `127.0.0.1`, `0x7f.1` and `2130706433`. */
 export function isNumeric(host: string): boolean {
   return /^((0x[0-9a-f]*|\d+)(\.|$))+$/i.test(host);
@@ -75,7 +91,7 @@ function fromMultiaddr(text: string): string {
   const [, kind, host = '', port, id] = MULTIADDR.exec(text) ?? [];
   if (!kind) throw bad(text, 'a multiaddr must be /ip4, /ip6, /dns, /dns4 or /dns6, a host, /tcp and a port');
   if (id !== undefined && !parseHex(id)) throw bad(text, 'the id after /p2p must be hex digits');
-  if (/^ip4$/i.test(kind) && !ipaddr.IPv4.isValidFourPartDecimal(host)) throw bad(text, '/ip4 needs an IPv4 address');
+  if (/^ip4$/i.test(kind) && !isPlainIpv4(host)) throw bad(text, '/ip4 needs an IPv4 address');
   return `tcp://${id ? `${id}@` : ''}${/^ip6$/i.test(kind) ? `[${host}]` : host}:${port}`;
 }
 
@@ -89,7 +105,7 @@ function parseHost(text: string): string | undefined {
   }
   if (!HOST_NAME.test(text)) return undefined;
   // Resolvers disagree on what 010.0.0.1 means. A lone number stays, as the name in memory://0.
-  const ambiguous = text.includes('.') && isNumeric(text) && !ipaddr.IPv4.isValidFourPartDecimal(text);
+  const ambiguous = text.includes('.') && isNumeric(text) && !isPlainIpv4(text);
   return ambiguous ? undefined : text.toLowerCase();
 }
 

@@ -1,5 +1,5 @@
 import ipaddr from 'ipaddr.js';
-import { type Address, isNumeric, parseAddress } from './address.js';
+import { type Address, isNumeric, isPlainIpv4, parseAddress } from './address.js';
 
 /** From where a host can be reached. `'reserved'` is no host to dial, and a `'name'` could resolve to anything. */
 export type Scope = 'loopback' | 'private' | 'public' | 'reserved' | 'name';
@@ -79,7 +79,9 @@ function isIn(ip: Ip, range: [Ip, number]): boolean {
 
 function ipOf(host: string): Ip | undefined {
   const [bare = ''] = host.split('%');
-  return ipaddr.IPv4.isValidFourPartDecimal(bare) || ipaddr.IPv6.isValid(bare) ? ipaddr.process(bare) : undefined;
+  // The library's own parser tries every spelling that IPv4 has had, twice over.
+  if (isPlainIpv4(bare)) return new ipaddr.IPv4(bare.split('.').map(Number));
+  return ipaddr.IPv6.isValid(bare) ? ipaddr.process(bare) : undefined;
 }
 
 function tryParse(address: string): Address | undefined {

@@ -7,6 +7,12 @@ import { type Identity, networkHash, signedBytes } from './identity.js';
 
 const { Proof } = peerbus.link;
 
+/** What a proof that holds has shown. */
+export interface ProvenKey {
+  readonly id: string;
+  readonly sameNetwork: boolean;
+}
+
 /** Ties `binding`, which belongs to one end of a secure channel, to this node's key. */
 export function makeProof(
   cryptography: Cryptography,
@@ -28,7 +34,7 @@ export function checkProof(
   handshakeId: string,
   binding: Uint8Array,
   proof: Uint8Array,
-): { id: string; sameNetwork: boolean } {
+): ProvenKey {
   const { key, network, signature } = decode(proof);
   const ours = networkHash(cryptography, identity.network);
   const signed = network.length === ours.length && signedBytes(network, domainOf(handshakeId), binding);

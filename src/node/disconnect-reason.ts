@@ -33,10 +33,23 @@ export interface DisconnectReason extends Cause {
   readonly drained: boolean;
 }
 
-/** The reason that a link ended, which reads well in a template string too. */
-export function disconnectReason(cause: Cause, remote: boolean, drained: boolean): DisconnectReason {
-  const reason = { code: cause.code, message: cause.message, remote, drained };
-  return Object.freeze(Object.defineProperty(reason, 'toString', { value: () => `${cause.code}: ${cause.message}` }));
+/** A reason that reads well in a template string too. */
+class Reason implements DisconnectReason {
+  constructor(
+    readonly code: DisconnectCode,
+    readonly message: string,
+    readonly remote: boolean,
+    readonly drained: boolean,
+  ) {}
+
+  toString(): string {
+    return `${this.code}: ${this.message}`;
+  }
+}
+
+/** The reason that a link ended. */
+export function disconnectReason({ code, message }: Cause, remote: boolean, drained: boolean): DisconnectReason {
+  return Object.freeze(new Reason(code, message, remote, drained));
 }
 
 /** The cause in what a user gave to `disconnect` or `abort`. */
@@ -52,8 +65,15 @@ export function printableCause({ code, message }: Cause): Cause {
   return { code: printable(code, 64), message: printable(message, 1024) };
 }
 
-/** The error for work that the end of a link cut short. */
+/**
+ * The error for work that the end of a link cut short. Every link makes these, wanted or not. Their stack would show
+ * only the core reading a frame, and capturing it is most of their cost, so they have none.
+ */
 export function peerClosed(id: string, cause: Cause): PeerbusError {
   const message = `The link to ${shortId(id)} has ended (${cause.code}: ${cause.message})`;
-  return new PeerbusError('PEER_CLOSED', message, { peer: id, cause });
+  const stackLimit: unknown = Reflect.get(Error, 'stackTraceLimit');
+  Reflect.set(Error, 'stackTraceLimit', 0);
+  const error = new PeerbusError('PEER_CLOSED', message, { peer: id, cause });
+  Reflect.set(Error, 'stackTraceLimit', stackLimit);
+  return error;
 }

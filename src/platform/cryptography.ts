@@ -26,7 +26,17 @@ export interface Aead {
   seal(nonce: Uint8Array, plaintext: readonly Uint8Array[], associated?: Uint8Array): Uint8Array[];
   /** The plaintext, or `undefined` if the tag that ends `ciphertext` does not hold. */
   open(nonce: Uint8Array, ciphertext: readonly Uint8Array[], associated?: Uint8Array): Uint8Array[] | undefined;
+  /** `seal` in two steps, on a back end where the first is costly. It can then be taken before the text is known. */
+  sealer?(nonce: Uint8Array): Sealer;
+  /** As `sealer`, for `open`. */
+  opener?(nonce: Uint8Array): Opener;
 }
+
+/** The second step of `Aead.seal`. It serves once. */
+export type Sealer = (plaintext: readonly Uint8Array[], associated?: Uint8Array) => Uint8Array[];
+
+/** The second step of `Aead.open`. It serves once. */
+export type Opener = (ciphertext: readonly Uint8Array[], associated?: Uint8Array) => Uint8Array[] | undefined;
 
 /** Synchronous primitives: `node:crypto` on Node, and noble in browsers. Both give the same results. */
 export abstract class Cryptography {

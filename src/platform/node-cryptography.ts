@@ -1,21 +1,12 @@
-import {
-  createCipheriv,
-  createDecipheriv,
-  createHash,
-  createHmac,
-  createPrivateKey,
-  createPublicKey,
-  createSecretKey,
-  diffieHellman,
-  type KeyObject,
-  sign,
-  verify,
-} from 'node:crypto';
+import { createPrivateKey, createPublicKey, diffieHellman, type KeyObject, sign, verify } from 'node:crypto';
 import { type Aead, type AgreementKey, Cryptography, type SigningKey } from './cryptography.js';
 import { checkMontgomery, isWellFormed } from './curve25519.js';
+import { AesGcm } from './node-aes-gcm.js';
+import { hmacSha256, sha256 } from './node-sha256.js';
 
 const SECRET_SIZE = 32;
-const TAG_SIZE = 16;
+/** A handshake agrees twice with the far end's ephemeral key, and in between with its static one. */
+const RECENT_KEYS = 4;
 
 type Curve = 'Ed25519' | 'X25519';
 
@@ -24,15 +15,11 @@ const PKCS8_PREFIX = { Ed25519: '302e020100300506032b657004220420', X25519: '302
 
 class NodeCryptography extends Cryptography {
   sha256(...parts: Uint8Array[]): Uint8Array {
-    const hash = createHash('sha256');
-    for (const part of parts) hash.update(part);
-    return plain(hash.digest());
+    return sha256(parts);
   }
 
   hmac(key: Uint8Array, ...parts: Uint8Array[]): Uint8Array {
-    const mac = createHmac('sha256', key);
-    for (const part of parts) mac.update(part);
-    return plain(mac.digest());
+    return hmacSha256(key, parts);
   }
 
   signingKey(secret: Uint8Array): SigningKey {
@@ -42,7 +29,8 @@ class NodeCryptography extends Cryptography {
 
   verify(publicKey: Uint8Array, message: Uint8Array, signature: Uint8Array): boolean {
     try {
-      return isWellFormed(publicKey, signature) && verify(null, message, importPublic('Ed25519', publicKey), signature);
+      if (!isWellFormed(publicKey, signature)) return false;
+      return verify(null, message, importPublic('Ed25519', base64url(publicKey)), signature);
     } catch {
       return false;
     }
@@ -52,50 +40,12 @@ class NodeCryptography extends Cryptography {
     const privateKey = ephemeral ? importEphemeral(secret) : importSecret('X25519', secret);
     return {
       publicKey: publicKeyOf(privateKey),
-      agree: (publicKey) => {
-        checkMontgomery(publicKey);
-        return plain(diffieHellman({ privateKey, publicKey: importPublic('X25519', publicKey) }));
-      },
+      agree: (publicKey) => plain(diffieHellman({ privateKey, publicKey: importMontgomery(publicKey) })),
     };
   }
 
   aead(key: Uint8Array): Aead {
-    return new AesGcm(createSecretKey(key));
-  }
-}
-
-class AesGcm implements Aead {
-  constructor(private readonly key: KeyObject) {}
-
-  seal(nonce: Uint8Array, plaintext: readonly Uint8Array[], associated?: Uint8Array): Uint8Array[] {
-    const cipher = createCipheriv('aes-256-gcm', this.key, nonce);
-    if (associated) cipher.setAAD(associated);
-    const pieces: Uint8Array[] = plaintext.map((piece) => cipher.update(piece));
-    cipher.final();
-    pieces.push(cipher.getAuthTag());
-    return pieces;
-  }
-
-  open(nonce: Uint8Array, ciphertext: readonly Uint8Array[], associated?: Uint8Array): Uint8Array[] | undefined {
-    let bodyLeft = ciphertext.reduce((sum, piece) => sum + piece.length, -TAG_SIZE);
-    if (bodyLeft < 0) return undefined;
-    const decipher = createDecipheriv('aes-256-gcm', this.key, nonce);
-    if (associated) decipher.setAAD(associated);
-    const pieces: Uint8Array[] = [];
-    const tag: Uint8Array[] = [];
-    for (const piece of ciphertext) {
-      const body = Math.min(piece.length, bodyLeft);
-      bodyLeft -= body;
-      if (body > 0) pieces.push(decipher.update(body === piece.length ? piece : piece.subarray(0, body)));
-      if (body < piece.length) tag.push(piece.subarray(body));
-    }
-    try {
-      decipher.setAuthTag(tag.length === 1 ? (tag[0] as Uint8Array) : Buffer.concat(tag));
-      decipher.final();
-      return pieces;
-    } catch {
-      return undefined;
-    }
+    return new AesGcm(key);
   }
 }
 
@@ -121,8 +71,24 @@ function importEphemeral(secret: Uint8Array): KeyObject {
   return importSecret('X25519', secret);
 }
 
-function importPublic(crv: Curve, publicKey: Uint8Array): KeyObject {
-  return createPublicKey({ format: 'jwk', key: { kty: 'OKP', crv, x: base64url(publicKey) } });
+/** The X25519 public keys that were used last, oldest first. */
+const recentKeys = new Map<string, KeyObject>();
+
+function importMontgomery(publicKey: Uint8Array): KeyObject {
+  const x = base64url(publicKey);
+  let key = recentKeys.get(x);
+  if (!key) {
+    checkMontgomery(publicKey);
+    key = importPublic('X25519', x);
+  }
+  recentKeys.delete(x);
+  recentKeys.set(x, key);
+  if (recentKeys.size > RECENT_KEYS) recentKeys.delete(recentKeys.keys().next().value as string);
+  return key;
+}
+
+function importPublic(crv: Curve, x: string): KeyObject {
+  return createPublicKey({ format: 'jwk', key: { kty: 'OKP', crv, x } });
 }
 
 function publicKeyOf(key: KeyObject): Uint8Array {

@@ -2,6 +2,7 @@
 
 import { randomFillSync } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
+import { markAsUntransferable } from 'node:worker_threads';
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
 
 export { openDataDirectory } from './data-directory.js';
@@ -9,10 +10,23 @@ export { createKeyFile, readKeyFile } from './key-file.js';
 export { cryptography } from './node-cryptography.js';
 export { datagrams } from './node-datagrams.js';
 
+/** Small arrays are cut from a pool, as `Buffer.allocUnsafe` does it, but without making a `Buffer` for each. */
+const POOL_SIZE = 8192;
+let pool: ArrayBufferLike = new ArrayBuffer(0);
+let poolUsed = Number.POSITIVE_INFINITY;
+
 /** `size` bytes that are not zeroed, and may share their buffer with others. The caller fills them all. */
 export function allocate(size: number): Uint8Array {
-  const buffer = Buffer.allocUnsafe(size);
-  return new Uint8Array(buffer.buffer, buffer.byteOffset, size);
+  if (size >= POOL_SIZE / 2) return new Uint8Array(Buffer.allocUnsafeSlow(size).buffer, 0, size);
+  if (poolUsed + size > POOL_SIZE) {
+    pool = Buffer.allocUnsafeSlow(POOL_SIZE).buffer;
+    // A user who hands a message's buffer to a worker must not take its neighbours along.
+    markAsUntransferable(pool);
+    poolUsed = 0;
+  }
+  const bytes = new Uint8Array(pool, poolUsed, size);
+  poolUsed += (size + 7) & ~7;
+  return bytes;
 }
 
 export function randomBytes(length: number): Uint8Array {

@@ -94,3 +94,19 @@ test('a bare id is 64 or more hex digits, however it is typed', () => {
   expect([ID, ` 0X${ID.toUpperCase()} `, ID + ID].map(parseId)).toEqual([ID, ID, ID + ID]);
   for (const text of ['', ID.slice(1), `${ID}g`, `${ID}@a:1`]) expect(parseId(text)).toBeUndefined();
 });
+
+test('an address in canonical form reads as it does with a space before it', () => {
+  const octet = fc.oneof(fc.nat(260).map(String), fc.constantFrom('00', '010', ''));
+  const host = fc.array(octet, { minLength: 4, maxLength: 4 }).map((octets) => octets.join('.'));
+  const read = (text: string) => {
+    try {
+      return parseAddress(text);
+    } catch ({ code }) {
+      return code;
+    }
+  };
+  const property = fc.property(fc.constantFrom('', `${'ab'.repeat(32)}@`), host, fc.nat(70_000), (id, ip, port) => {
+    expect(read(`tcp://${id}${ip}:${port}`)).toEqual(read(` tcp://${id}${ip}:${port}`));
+  });
+  fc.assert(property, { seed: 1, numRuns: 500 });
+});

@@ -2,7 +2,7 @@ import { createHash, createHmac, randomFillSync } from 'node:crypto';
 import { inspect } from 'node:util';
 import { ed25519, x25519 } from '@noble/curves/ed25519.js';
 import fc from 'fast-check';
-import { Identity } from 'peerbus';
+import { concat, Identity } from 'peerbus';
 import { describe, expect, test } from 'vitest';
 import { parseKey } from '../../src/identity/key.js';
 import { checkProof, makeProof } from '../../src/identity/proof.js';
@@ -97,9 +97,10 @@ describe.each(BACK_ENDS)('an identity on %s', (_, cryptography) => {
   test('leaves no secret in the memory that small buffers share', () => {
     const secret = randomFillSync(new Uint8Array(32));
     const scalar = createHash('sha512').update(secret).digest().subarray(0, 32);
-    const before = Buffer.allocUnsafe(1);
+    const pools = () => [Buffer.allocUnsafe(1), concat([Uint8Array.of(0)])];
+    const before = pools();
     new Identity(cryptography, secret, 'main').agree(bob.id, 'a');
-    for (const { buffer } of [before, Buffer.allocUnsafe(1)]) {
+    for (const { buffer } of [...before, ...pools()]) {
       expect(Buffer.from(buffer).includes(secret)).toBe(false);
       expect(Buffer.from(buffer).includes(scalar)).toBe(false);
     }

@@ -157,3 +157,14 @@ test('the first key serves 65,536 records', () => {
   const next = encrypt(KEY, 2n ** 64n - 1n, new Uint8Array(32)).subarray(0, 32);
   expect(toHex(...state.seal([KEY]))).toBe(toHex(encrypt(next, 65_536n, KEY)));
 });
+
+test('a long exchange, with its ciphers prepared ahead, matches a back end that prepares none', () => {
+  const [near, far] = [open(node, 3), open(noble, 3)];
+  const texts = Array.from({ length: 50 }, (_, index) => `record ${index};`);
+  for (const text of texts) {
+    for (const end of [near, far]) end.pipe.write([Buffer.from(text)]);
+    far.wire.feed(Buffer.concat(near.wire.writes.at(-1)));
+    near.wire.feed(Buffer.concat(far.wire.writes.at(-1)));
+  }
+  expect([String(near.reader.bytes()), String(far.reader.bytes())]).toEqual([texts.join(''), texts.join('')]);
+});

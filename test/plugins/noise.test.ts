@@ -61,6 +61,19 @@ test('signs once, however many connections it makes', async () => {
   expect(listener.prove).toHaveBeenCalledOnce();
 });
 
+test('never uses an ephemeral key twice, for connections in turn or at once', async () => {
+  const dialer = await endpoint(Noise);
+  const sent: Wire[] = [];
+  for (const count of [1, 1, 3, 1]) {
+    for (let index = 0; index < count; index++) {
+      sent.push(new Wire());
+      dialer.secure(sent.at(-1), 'dialer');
+    }
+    await new Promise(setImmediate);
+  }
+  expect(new Set(sent.map((wire) => toHex(wire.sent))).size).toBe(6);
+});
+
 test('fails on a flipped bit in any field of any message', async () => {
   const [dialer, listener] = [await endpoint(Noise), await endpoint(Noise)];
   for (const size of [32, 230, 198]) {
