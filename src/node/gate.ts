@@ -64,7 +64,9 @@ export class Gate {
       if (signal.aborted) drop(pending.session, signal.reason);
     } catch (thrown) {
       const error = coded(thrown, 'HANDSHAKE_FAILED', `The handshake with ${arrival.remote} failed`);
-      if (NOTEWORTHY.has(error.code)) reporter.warn(error);
+      // A health check resets its connection, and so may a dialer that has reached another key than it wanted.
+      const wasReset = Object(thrown).cause?.code === 'ECONNRESET';
+      if (NOTEWORTHY.has(error.code) && !wasReset) reporter.warn(error);
       else reporter.logger.debug({ code: error.code }, printable(error.message));
     }
     return pending.session;

@@ -161,7 +161,7 @@ export class SimPipe extends Pipe {
       if (typeof content !== 'string' && !this.run.host.dark) this.reset();
     } else if (content === 'reset') {
       this.drop();
-      this.closed(new Error('The far end reset the connection.'));
+      this.closed(Object.assign(new Error('The far end reset the connection.'), { code: 'ECONNRESET' }));
     } else if (content === 'end') {
       this.end();
       this.state = 'closed';
