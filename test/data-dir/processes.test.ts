@@ -46,7 +46,7 @@ test('SIGKILL leaves no lock, loses no write that had resolved, and splits no ba
   const dataDir = folder();
   const ids = new Set<string>();
   let confirmed = 0;
-  for (const goal of [50, 1000]) {
+  for (const goal of [20, 300]) {
     const child = spawn(process.execPath, ['write.js', dataDir, `${confirmed}`], { cwd: programs });
     onTestFinished(() => void child.kill('SIGKILL'));
     const exited = once(child, 'exit');

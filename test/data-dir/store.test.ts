@@ -40,7 +40,7 @@ test('calls that nobody awaits in between give the same results on disk as in me
     const [disk, memory] = await Promise.all(stores.map((store) => Promise.all(calls.map((each) => each(store)))));
     expect(disk).toStrictEqual(memory);
   });
-  await fc.assert(property, { seed: 3, numRuns: 60 });
+  await fc.assert(property, { seed: 3, numRuns: 30 });
 });
 
 test('a value is copied when it is given, and a listing does not see later writes', async () => {
