@@ -75,6 +75,7 @@ export { Logger } from './platform/logger.js';
 export type { LoggerOption } from './platform/loggers.js';
 export { Random } from './platform/random.js';
 export { Store, type StoreRange, type StoreWrite, type StoreWriteOptions } from './platform/store.js';
+export { decodeTextFile } from './platform/text-file.js';
 export { configure, type PluginEntry } from './plugin/configure.js';
 export { on, type PluginOptions, plugin } from './plugin/decorators.js';
 export type { Hooks, Verdict } from './plugin/hooks.js';

@@ -1,0 +1,113 @@
+import { once } from 'node:events';
+import type { IncomingMessage } from 'node:http';
+import { connect } from 'node:net';
+import { checkOptions, PeerbusError, printable, rules } from '../../src/core.js';
+import { lineChannel, type TextChannel, webSocketChannel } from './channel.js';
+import { reasonOf } from './failures.js';
+import { AdminFolder, codeOf } from './folder.js';
+import { mintToken, SECRET } from './tokens.js';
+
+const TIMEOUT = 10_000;
+const MAX_REFUSAL = 4096;
+const MAX_REPLY = 2 ** 28;
+/** A token that is made for one handshake. */
+const TOKEN_TTL = 60_000;
+
+/** Which node to connect to. With only `dataDir`, the rest is found there. */
+export interface AdminTarget {
+  readonly dataDir?: string | undefined;
+  /** The path of its Unix socket. */
+  readonly socket?: string | undefined;
+  /** Its HTTP or WebSocket address; or `host:port`; or a port on loopback. */
+  readonly url?: string | undefined;
+  /** For `url`. Default: the one in `dataDir`. */
+  readonly secret?: Uint8Array | string | undefined;
+  /** For `url`, in place of a secret. */
+  readonly token?: string | undefined;
+}
+
+/** Opens a channel to a node's admin API. */
+export async function dial(target: AdminTarget): Promise<TextChannel> {
+  const { string } = rules;
+  const token = { expected: 'a JWT', secret: true, test: (value: unknown) => /^\s*[\w.-]+\s*$/.test(String(value)) };
+  checkOptions('connectAdmin()', target, { dataDir: string, socket: string, url: string, secret: SECRET, token });
+  if (target.url !== undefined) return dialWebSocket(target.url, target);
+  if (target.socket !== undefined) return dialSocket(target.socket);
+  if (target.dataDir === undefined) {
+    throw new PeerbusError('BAD_OPTION', "connectAdmin() needs 'dataDir', 'socket' or 'url'.");
+  }
+
+  const { socket, url } = (await new AdminFolder(target.dataDir).readEndpoints()) ?? {};
+  if (socket !== undefined) {
+    return dialSocket(socket).catch((error) => {
+      // A socket that refuses is a dead node's, whose port may be anyone's by now. One that is not there is out of sight.
+      if (url === undefined || codeOf(error.cause) !== 'ENOENT') throw error;
+      return dialWebSocket(url, target);
+    });
+  }
+  if (url !== undefined) return dialWebSocket(url, target);
+  const problem = `No node serves its admin API from ${target.dataDir}`;
+  throw new PeerbusError('ADMIN_UNREACHABLE', `${problem}. Start one there, or give the data directory that it has.`);
+}
+
+async function dialSocket(path: string): Promise<TextChannel> {
+  const socket = connect({ path });
+  await once(socket, 'connect').catch((cause) => {
+    throw unreachable(path, cause);
+  });
+  return lineChannel(socket, { maxLine: MAX_REPLY, onOverflow: () => socket.destroy() });
+}
+
+async function dialWebSocket(address: string, target: AdminTarget): Promise<TextChannel> {
+  const url = webSocketUrl(address);
+  const token = url.searchParams.has('token') ? undefined : await tokenFor(target);
+  const { WebSocket } = await import('ws');
+  const headers = token === undefined ? {} : { Authorization: `Bearer ${token}` };
+  const socket = new WebSocket(url, { headers, handshakeTimeout: TIMEOUT, maxPayload: MAX_REPLY });
+  return new Promise((resolve, reject) => {
+    socket.once('open', () => resolve(webSocketChannel(socket)));
+    socket.on('error', (cause) => reject(unreachable(url.host, cause)));
+    socket.once('unexpected-response', async (_request, response) => {
+      reject(await refusalIn(response, url.host));
+      socket.terminate();
+    });
+  });
+}
+
+function webSocketUrl(address: string): URL {
+  const given = address.trim().replace(/^:?(?=\d+$)/, '127.0.0.1:');
+  const text = given.includes('://') ? given.replace(/^http/i, 'ws') : `ws://${given}`;
+  if (!/^wss?:/i.test(text) || !URL.canParse(text)) {
+    throw new PeerbusError('BAD_OPTION', "The 'url' of an admin API looks like http://127.0.0.1:7700.");
+  }
+  const url = new URL(text);
+  url.hash = '';
+  url.hostname = { '0.0.0.0': '127.0.0.1', '[::]': '[::1]' }[url.hostname] ?? url.hostname;
+  return url;
+}
+
+async function tokenFor({ token, secret, dataDir }: AdminTarget): Promise<string> {
+  if (token !== undefined) return token.trim();
+  const found = secret ?? (dataDir === undefined ? undefined : await new AdminFolder(dataDir).readSecret());
+  if (found) return mintToken(found, { ttl: TOKEN_TTL });
+  throw new PeerbusError('UNAUTHORIZED', 'An admin API over HTTP needs a token, a secret, or a dataDir that has one.');
+}
+
+async function refusalIn(response: IncomingMessage, host: string): Promise<PeerbusError> {
+  try {
+    let body = '';
+    for await (const chunk of response.setEncoding('utf8')) {
+      body += chunk;
+      if (body.length > MAX_REFUSAL) break;
+    }
+    const { code, message } = JSON.parse(body).error;
+    return new PeerbusError(printable(code, 64), printable(message, 2000));
+  } catch {
+    return unreachable(host, new Error(`it answers with HTTP status ${response.statusCode}`));
+  }
+}
+
+function unreachable(where: string, cause: unknown): PeerbusError {
+  const problem = `Cannot reach the admin API at ${where}: ${codeOf(cause) ?? reasonOf(cause)}`;
+  return new PeerbusError('ADMIN_UNREACHABLE', `${problem}. Is the node running?`, { cause });
+}
