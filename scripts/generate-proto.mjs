@@ -8,19 +8,22 @@ const LEAN = ['verify', 'convert', 'delimited', 'typeurl', 'create', 'service'].
 
 /** Generates `#proto/NAME` from each proto/NAME.proto. Vitest calls it too, as its global set-up. */
 export default function generateProto() {
-  const sources = filesIn('proto', '.proto');
-  unlessFresh('proto', [...sources, 'package-lock.json', 'scripts/generate-proto.mjs'], () => {
-    const output = join(ROOT, 'dist/proto');
-    mkdirSync(output, { recursive: true });
-    // Files are moved into place whole, since a running test may be reading them.
-    const staging = mkdtempSync(join(NOTES, 'proto-'));
-    try {
-      for (const source of sources) generate(source, staging);
-      for (const name of readdirSync(staging)) renameSync(join(staging, name), join(output, name));
-    } finally {
-      rmSync(staging, { recursive: true });
-    }
-  });
+  // Each file takes seconds, so only those that have changed are generated again.
+  const tool = ['node_modules/protobufjs-cli/package.json', 'scripts/generate-proto.mjs'];
+  for (const source of filesIn('proto', '.proto')) {
+    unlessFresh(basename(source), [source, ...tool], () => {
+      const output = join(ROOT, 'dist/proto');
+      mkdirSync(output, { recursive: true });
+      // Files are moved into place whole, since a running test may be reading them.
+      const staging = mkdtempSync(join(NOTES, 'proto-'));
+      try {
+        generate(source, staging);
+        for (const name of readdirSync(staging)) renameSync(join(staging, name), join(output, name));
+      } finally {
+        rmSync(staging, { recursive: true });
+      }
+    });
+  }
 }
 
 function generate(source, folder) {
