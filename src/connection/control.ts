@@ -10,7 +10,16 @@ const MAX_CAUSE_LENGTH = 1024;
 /** What the control lane carries: the cores' signals, and the link's own last word. */
 export type ControlFrame = Signal | { readonly kind: 'close'; readonly cause: Cause };
 
+/** Every link sends these, and they never vary. */
+const SELECT = Control.encode({ select: {} }).finish();
+const ADMIT = Control.encode({ admit: {} }).finish();
+const HOLD = Control.encode({ hold: { held: true } }).finish();
+
+/** The result must not be changed. */
 export function encodeControl(frame: ControlFrame): Uint8Array {
+  if (frame.kind === 'select') return SELECT;
+  if (frame.kind === 'admit') return ADMIT;
+  if (frame.kind === 'hold' && frame.held) return HOLD;
   return Control.encode(toWire(frame)).finish();
 }
 
@@ -36,7 +45,9 @@ function toWire(frame: ControlFrame): peerbus.link.Control.$Properties {
     case 'close':
       return { [frame.kind]: toCause(frame.cause) };
     case 'goodbye':
-      return { goodbye: { ...frame, cause: toCause(frame.cause) } };
+      return { goodbye: { cause: toCause(frame.cause), sent: frame.sent, answer: frame.answer } };
+    case 'progress':
+      return { progress: frame };
     case 'addresses':
       return { addresses: { addresses: [...frame.addresses] } };
     default:

@@ -51,7 +51,6 @@ export class LaneLink implements Link {
   readonly direction: Direction;
   readonly features: LinkFeatures;
   isOpen = true;
-  closing: PeerbusError | undefined;
   // Both are set by `start`, which comes before any other call.
   host!: LinkHost;
   private session!: YamuxSession;
@@ -64,6 +63,7 @@ export class LaneLink implements Link {
   /** Whether the peer has sent `close`, after which it reads no more. */
   private dismissed = false;
   private userStreams: Set<UserStream> | undefined;
+  private finishedFor: Cause | undefined;
   private unlabelled = 0;
   /** The peer's `done`, and the end of the link, wait here while replies that came before them are still unread. */
   private heldDone: Signal | undefined;
@@ -88,6 +88,11 @@ export class LaneLink implements Link {
 
   get endpoint(): string {
     return this.channel.pipe.remote;
+  }
+
+  /** For the streams. */
+  get closing(): PeerbusError | undefined {
+    return this.finishedFor && peerClosed(this.remote.id, this.finishedFor);
   }
 
   get bytesSent(): number {
@@ -174,7 +179,7 @@ export class LaneLink implements Link {
   }
 
   finish(cause: Cause): void {
-    this.closing ??= peerClosed(this.remote.id, cause);
+    this.finishedFor ??= cause;
     for (const lane of ['high', 'normal', 'low'] as const) this.writers[LANE_CODES[lane]]?.stream.end();
   }
 

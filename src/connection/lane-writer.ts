@@ -10,8 +10,8 @@ import type { StreamOwner, YamuxStream } from './yamux/stream.js';
 /** A broadcast value of this size is queued by reference for all peers. A smaller one is cheaper to copy. */
 const MIN_SHARED_SIZE = 8 * 1024;
 
-/** Each type's key, worked out once. */
-const keys = new WeakMap<Type, string>();
+/** Each type's key and declaration, worked out once for all lanes. */
+const declarations = new WeakMap<Type, { readonly key: string; readonly bytes: Uint8Array }>();
 
 /** A shared payload's place in the lane's bytes. */
 interface SharedRange {
@@ -118,11 +118,12 @@ export class LaneWriter implements StreamOwner {
   }
 
   private declare(type: Type): number {
-    let key = keys.get(type);
-    if (key === undefined) {
-      key = declarationKey(type);
-      keys.set(type, key);
+    let declaration = declarations.get(type);
+    if (!declaration) {
+      declaration = { key: declarationKey(type), bytes: encodeDeclaration(type) };
+      declarations.set(type, declaration);
     }
+    const { key, bytes } = declaration;
     this.tags ??= new Map();
     const known = this.tags.get(key);
     if (known !== undefined) return known;
@@ -136,7 +137,7 @@ export class LaneWriter implements StreamOwner {
     }
     const tag = 2 * (this.tags.size + 1);
     this.tags.set(key, tag);
-    this.write(DECLARATION_TAG, 0, encodeDeclaration(type));
+    this.write(DECLARATION_TAG, 0, bytes);
     return tag;
   }
 }

@@ -51,10 +51,10 @@ export function mayDial(learned: string, from: string): boolean {
   if (!given || !own) return false;
   if (!namesMachine(given)) return given.scheme === own.scheme;
 
+  const scope = scopeOf(given.host);
+  if (scope === 'public') return true;
   const peerScope = namesMachine(own) ? scopeOf(own.host) : 'public';
-  switch (scopeOf(given.host)) {
-    case 'public':
-      return true;
+  switch (scope) {
     case 'private':
       return peerScope === 'private' || peerScope === 'loopback';
     case 'loopback':
@@ -78,10 +78,10 @@ function isIn(ip: Ip, range: [Ip, number]): boolean {
 }
 
 function ipOf(host: string): Ip | undefined {
-  const [bare = ''] = host.split('%');
   // The library's own parser tries every spelling that IPv4 has had, twice over.
-  if (isPlainIpv4(bare)) return new ipaddr.IPv4(bare.split('.').map(Number));
-  return ipaddr.IPv6.isValid(bare) ? ipaddr.process(bare) : undefined;
+  if (isPlainIpv4(host)) return new ipaddr.IPv4(host.split('.').map(Number));
+  const [bare = ''] = host.split('%');
+  return isPlainIpv4(bare) || ipaddr.IPv6.isValid(bare) ? ipaddr.process(bare) : undefined;
 }
 
 function tryParse(address: string): Address | undefined {

@@ -13,12 +13,12 @@ export class AddressBook implements Resolver {
   /** An address that was dialed is known to work. The peer's own claims count only if they are safe to dial. */
   remember({ id, address, addresses, direction }: Peer): void {
     const dialed = direction === 'outbound' ? [address] : [];
-    const claimed = addresses.filter((claim) => mayDial(claim, address));
-    const known = new Set([...dialed, ...claimed, ...this.resolve(id)]);
+    const before = this.resolve(id);
+    const claimed = addresses.filter((claim) => before.includes(claim) || mayDial(claim, address));
+    const known = new Set([...dialed, ...claimed, ...before]);
     this.entries.delete(id);
     if (known.size > 0) this.entries.set(id, [...known].slice(0, MAX_ADDRESSES));
-    const [oldest] = this.entries.keys();
-    if (this.entries.size > MAX_NODES) this.entries.delete(oldest as string);
+    if (this.entries.size > MAX_NODES) this.entries.delete(this.entries.keys().next().value as string);
   }
 
   resolve(id: string): readonly string[] {

@@ -19,6 +19,7 @@ export class Gate {
   /** By source, oldest first. Sources that `maxPerIp` exempts share one entry. */
   private readonly pending = new Map<string | undefined, Set<Pending>>();
   private pendingCount = 0;
+  private running = false;
   private readonly perSource = new Map<string, number>();
 
   /** @param started Resolves when the node may have peers. Until then, arrivals wait. */
@@ -27,6 +28,9 @@ export class Gate {
     private readonly started: Promise<void>,
     private readonly closing: AbortSignal,
   ) {
+    started.then(() => {
+      this.running = true;
+    });
     closing.addEventListener('abort', () => {
       for (const group of this.pending.values()) for (const { controller } of group) controller.abort(closing.reason);
     });
@@ -56,10 +60,7 @@ export class Gate {
     const { signal } = pending.controller;
     const { reporter } = this.roster.services;
     try {
-      await new Promise((resolve) => {
-        this.started.then(resolve);
-        signal.addEventListener('abort', resolve);
-      });
+      await (this.running ? this.started : this.startOrAbort(signal));
       pending.session = this.roster.adopt(await arrival.establish(signal), false);
       if (signal.aborted) drop(pending.session, signal.reason);
     } catch (thrown) {
@@ -70,6 +71,13 @@ export class Gate {
       else reporter.logger.debug({ code: error.code }, printable(error.message));
     }
     return pending.session;
+  }
+
+  private startOrAbort(signal: AbortSignal): Promise<unknown> {
+    return new Promise((resolve) => {
+      this.started.then(resolve);
+      signal.addEventListener('abort', resolve);
+    });
   }
 
   private enter(source: string | undefined, pending: Pending): void {
