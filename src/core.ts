@@ -31,6 +31,7 @@ export { type ProtobufType, protobuf } from './message/codecs/protobuf.js';
 export type { StructureOptions } from './message/codecs/structured.js';
 export { text } from './message/codecs/text.js';
 export type { Context, Handler, HandlerOptions } from './message/context.js';
+export type { HandlerWrapper } from './message/router.js';
 export {
   type Kind,
   type MessageOptions,
@@ -51,7 +52,7 @@ export type { Cause, DisconnectCode, DisconnectReason } from './node/disconnect-
 export { Emitter } from './node/emitter.js';
 export { systemServices } from './node/environment.js';
 export { type ErrorCode, PeerbusError, ReplyError } from './node/errors.js';
-export type { Events, MessageEvent, NodeEvents } from './node/events.js';
+export type { AttemptEvent, DropEvent, Events, MessageEvent, NodeEvents } from './node/events.js';
 export type { Limits } from './node/limits.js';
 export { type BroadcastOptions, type BroadcastResult, type ConnectOptions, LocalNode } from './node/local-node.js';
 export type { NodeOptions } from './node/options.js';

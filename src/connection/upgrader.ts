@@ -4,6 +4,7 @@ import { KnownProofs } from '../identity/known-proofs.js';
 import { makeProof, type ProvenKey } from '../identity/proof.js';
 import { abortError, coded, PeerbusError } from '../node/errors.js';
 import type { Direction } from '../node/peer.js';
+import type { Reporter } from '../node/reporter.js';
 import { printable, quoted, shortId } from '../node/wording.js';
 import type { Clock } from '../platform/clock.js';
 import type { Cryptography } from '../platform/cryptography.js';
@@ -23,6 +24,7 @@ export interface UpgraderContext {
   readonly identity: Identity;
   readonly cryptography: Cryptography;
   readonly clock: Clock;
+  readonly reporter: Reporter;
   readonly network: string;
   readonly handshakeTimeout: number;
   /** What this node says of itself now. */
@@ -64,9 +66,14 @@ export class Upgrader {
 
   /** The links that a transport's pipes give. */
   over(transport: Transport): LinkTransport {
+    const { reporter } = this.node;
     const dial: LinkTransport['dial'] = async (address, signal) => {
       const pipe = await transport.dial(address, signal);
-      return this.guard(pipe, signal, () => this.asDialer(pipe, address));
+      return reporter.attempt(
+        'handshake',
+        'outbound',
+        this.guard(pipe, signal, () => this.asDialer(pipe, address)),
+      );
     };
     const listen = transport.listen?.bind(transport);
     if (!listen) return { schemes: transport.schemes, dial };
@@ -77,10 +84,18 @@ export class Upgrader {
         listen(address, (pipe) =>
           accept({
             remote: pipe.remote,
-            establish: (signal) => this.guard(pipe, signal, () => this.asListener(pipe)),
+            establish: (signal) =>
+              reporter.attempt(
+                'handshake',
+                'inbound',
+                this.guard(pipe, signal, () => this.asListener(pipe)),
+              ),
             refuse: () => {
               pipe.write([encodeAnswer(STATUS.busy)]);
               pipe.destroy();
+              if (!reporter.events.has('handshake')) return;
+              const error = new PeerbusError('REFUSED', `${pipe.remote} was turned away before its handshake.`);
+              reporter.events.emit('handshake', { direction: 'inbound', duration: 0, error });
             },
           }),
         ),

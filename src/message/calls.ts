@@ -9,7 +9,7 @@ import type { Exchange } from './exchange.js';
 import { decodeFailureData, MAX_FAILURE_TEXT } from './failure-data.js';
 import type { Outbox } from './outbox.js';
 import { Received, type Recipient } from './received.js';
-import { recordMessage } from './traffic.js';
+import { recordDrop, recordMessage } from './traffic.js';
 import type { Priority, Type } from './types.js';
 
 const MAX_ID = 2 ** 32 - 1;
@@ -102,7 +102,9 @@ export class Calls implements WaitOwner<Call> {
     if (!wait) return;
     const { type } = wait.subject;
     this.exchange.counters.dropped++;
-    wait.reject(unreadable(type.reply ?? type, size, limit, this.exchange.peer.id));
+    const error = unreadable(type.reply ?? type, size, limit, this.exchange.peer.id);
+    recordDrop(this.exchange, 'in', type.reply ?? type, error.code);
+    wait.reject(error);
   }
 
   failure(id: number, { code, message, data }: Failure): void {
@@ -164,6 +166,7 @@ export class Calls implements WaitOwner<Call> {
       wait?.resolve(reply.read(type));
     } catch (error) {
       this.exchange.counters.dropped++;
+      recordDrop(this.exchange, 'in', type, error instanceof PeerbusError ? error.code : 'DECODE_FAILED');
       wait?.reject(error);
     }
   }

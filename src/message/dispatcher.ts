@@ -7,6 +7,7 @@ import type { Exchange } from './exchange.js';
 import type { Received } from './received.js';
 import { Responder } from './responder.js';
 import type { Registration } from './router.js';
+import { recordDrop } from './traffic.js';
 import type { Type } from './types.js';
 
 /** Calls the handlers of one peer's messages, and sees to what they return or throw. */
@@ -46,6 +47,8 @@ export class Dispatcher {
     const { counters } = this.exchange;
     if (outcome === 'unhandled') counters.unhandled++;
     else if (outcome === 'refused') counters.dropped++;
+    if (outcome !== 'handled')
+      recordDrop(this.exchange, 'in', message, outcome === 'refused' ? 'REFUSED' : 'NO_HANDLER');
     message.receipt?.resolve(outcome);
     if (message.kind === 'message') return;
     const [code, verb] = outcome === 'unhandled' ? ['NO_HANDLER', 'has no handler for'] : ['REFUSED', 'refused'];
@@ -56,6 +59,7 @@ export class Dispatcher {
   drop(message: Received, thrown: unknown): PeerbusError {
     const error = coded(thrown, 'DECODE_FAILED', `Cannot read ${quoted(message.name)}`);
     if (message.receipt) {
+      recordDrop(this.exchange, 'in', message, error.code);
       // Its carrier knows whom to tell.
       this.exchange.services.reporter.error(error);
       message.receipt.reject(error);

@@ -3,7 +3,7 @@ import { PeerbusError } from '../node/errors.js';
 import { quoted, shortId } from '../node/wording.js';
 import type { Exchange } from './exchange.js';
 import { Room } from './room.js';
-import { recordMessage } from './traffic.js';
+import { recordDrop, recordMessage } from './traffic.js';
 import type { Priority, Type } from './types.js';
 
 /** The way out to one peer, for messages, requests and the openings of streams. */
@@ -25,7 +25,11 @@ export class Outbox {
     if (this.closed) throw this.closed;
     if (!exchange.admitted || !type.relay) this.checkAllowed(type);
     const room = this.room(type.priority);
-    room.check(payload.bytes.length);
+    const refusal = room.refusal(payload.bytes.length);
+    if (refusal) {
+      recordDrop(exchange, 'out', type, refusal.code);
+      throw refusal;
+    }
     exchange.link.send(type, id, payload);
     this.count++;
     const wait = room.queued(payload.bytes.length);

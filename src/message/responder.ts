@@ -7,7 +7,7 @@ import { EncodedPayload, encodeValue } from './encoding.js';
 import type { Exchange } from './exchange.js';
 import { encodeFailureData, MAX_FAILURE_TEXT } from './failure-data.js';
 import type { Description, Received } from './received.js';
-import { recordMessage } from './traffic.js';
+import { recordDrop, recordMessage } from './traffic.js';
 import type { Type } from './types.js';
 
 /** Tells one peer what became of its messages: replies, accepted streams, and as much of a failure as it may know. */
@@ -72,7 +72,10 @@ export class Responder {
     const error = new PeerbusError('HANDLER_FAILED', text, { cause: thrown, peer: message.peer.id });
     const isAnswer = message.kind === 'request' && thrown instanceof ReplyError;
     const abandoned = message.cancelled && message.kind !== 'stream';
-    if (!isAnswer && !abandoned) reporter.error(error);
+    if (!isAnswer && !abandoned) {
+      recordDrop(this.exchange, 'in', message, error.code);
+      reporter.error(error);
+    }
     if (message.kind === 'request') this.fail(message, isAnswer ? this.answer(thrown) : genericFailure(message));
     return error;
   }
@@ -80,6 +83,7 @@ export class Responder {
   /** A message was dropped before any handler saw it. It is reported here, and its sender is told. */
   dropped(description: Description, id: number, error: PeerbusError): void {
     this.exchange.counters.dropped++;
+    recordDrop(this.exchange, 'in', description, error.code);
     this.exchange.services.reporter.error(error);
     // What a user's own codec threw is not the peer's to read.
     const isPrivate = error.cause !== undefined && !(error.cause instanceof PeerbusError);

@@ -33,16 +33,16 @@ export class Room {
     this.highWater = Math.min(HIGH_WATER, exchange.services.limits.sendBuffer);
   }
 
-  /** Throws unless the lane can take `size` more bytes. A sender that awaits each send always finds that it can. */
-  check(size: number): void {
+  /** Why the lane cannot take `size` more bytes, if it cannot. A sender that awaits each send always finds that it can. */
+  refusal(size: number): PeerbusError | undefined {
     const queued = this.exchange.link.queued(this.lane);
-    if (queued < this.highWater) return;
-    if (this.stalled) throw this.stalled;
+    if (queued < this.highWater) return undefined;
+    if (this.stalled) return this.stalled;
     const { sendBuffer } = this.exchange.services.limits;
-    if (queued + size <= sendBuffer) return;
+    if (queued + size <= sendBuffer) return undefined;
     const { id } = this.exchange.peer;
     const problem = `The ${this.lane} lane to ${shortId(id)} is full at ${formatBytes(sendBuffer)}, so a message was not sent`;
-    throw new PeerbusError('SEND_BUFFER_FULL', `${problem}. Await each send, or raise limits.sendBuffer.`, {
+    return new PeerbusError('SEND_BUFFER_FULL', `${problem}. Await each send, or raise limits.sendBuffer.`, {
       peer: id,
     });
   }

@@ -6,10 +6,15 @@ import { signature } from './received.js';
 import { Turnstile } from './turnstile.js';
 import type { Type, TypeName } from './types.js';
 
+type AnyHandler = (value: unknown, ctx: Context) => unknown;
+
+/** Gives what is to be called in a handler's place. */
+export type HandlerWrapper = (handler: AnyHandler, type: Type) => AnyHandler;
+
 /** One handler, and the type that it reads messages as. */
 export interface Registration {
   readonly type: Type;
-  readonly handler: (value: unknown, ctx: Context) => unknown;
+  handler: AnyHandler;
   readonly concurrency: number;
 }
 
@@ -26,9 +31,18 @@ export interface Route {
 /** A node's handlers, by the name of their type. */
 export class Router {
   private readonly routes = new Map<TypeName, Route>();
+  private readonly wrappers: HandlerWrapper[] = [];
 
   find(name: TypeName): Route | undefined {
     return this.routes.get(name);
+  }
+
+  /** Wraps every handler, present and future. */
+  wrap(wrapper: HandlerWrapper): void {
+    this.wrappers.push(wrapper);
+    for (const { handlers } of this.routes.values()) {
+      for (const registration of handlers) registration.handler = wrapper(registration.handler, registration.type);
+    }
   }
 
   /** Adds a handler, and returns a function that removes it. */
@@ -41,6 +55,7 @@ export class Router {
     if (route.handlers.length > 0) checkCompatible(route.type, type);
 
     const registration = { type, handler, concurrency: options.concurrency ?? Number.POSITIVE_INFINITY };
+    for (const wrapper of this.wrappers) registration.handler = wrapper(registration.handler, type);
     this.update(route, [...route.handlers, registration]);
     return () => {
       const others = route.handlers.filter((other) => other !== registration);

@@ -1,3 +1,4 @@
+import type { ErrorCode } from '../node/errors.js';
 import type { Exchange } from './exchange.js';
 import type { Type } from './types.js';
 
@@ -12,4 +13,15 @@ export function recordMessage(
   else counters.messagesSent++;
   const { events } = services.reporter;
   if (events.has('message')) events.emit('message', { peer, direction, name: type.name, kind: type.kind, bytes });
+}
+
+/** Tells the `drop` event of a message that came to nothing. */
+export function recordDrop(
+  { services, peer }: Exchange,
+  direction: 'in' | 'out',
+  { name, kind }: Pick<Type, 'name' | 'kind'>,
+  code: ErrorCode,
+): void {
+  const { events } = services.reporter;
+  if (events.has('drop')) events.emit('drop', { peer, direction, name, kind, code });
 }

@@ -3,6 +3,7 @@ import { type Address, formatAddress } from '../identity/address.js';
 import type { Clock, Timer } from '../platform/clock.js';
 import type { Doorkeepers } from './doorkeepers.js';
 import { abortError, coded, PeerbusError } from './errors.js';
+import type { Reporter } from './reporter.js';
 import type { Transports } from './transports.js';
 
 /** The head start that each address has over the next. */
@@ -16,6 +17,7 @@ export interface RaceContext {
   readonly transports: Transports;
   readonly doorkeepers: Doorkeepers;
   readonly clock: Clock;
+  readonly reporter: Reporter;
   readonly dialTimeout: number;
 }
 
@@ -54,7 +56,8 @@ export function dialRace(node: RaceContext, addresses: readonly Address[], signa
     const startNext = (): void => {
       const controller = new AbortController();
       running.add(controller);
-      dialOne(node, waiting.shift() as Address, controller)
+      node.reporter
+        .attempt('dial', 'outbound', dialOne(node, waiting.shift() as Address, controller))
         .finally(() => running.delete(controller))
         .then(won, lost);
       stagger?.cancel();

@@ -1,7 +1,7 @@
 import type { Kind, TypeName } from '../message/types.js';
 import type { DisconnectReason } from './disconnect-reason.js';
-import type { PeerbusError } from './errors.js';
-import type { Peer } from './peer.js';
+import type { ErrorCode, PeerbusError } from './errors.js';
+import type { Direction, Peer } from './peer.js';
 
 /** A message that was queued for a peer, or that arrived from one. */
 export interface MessageEvent {
@@ -14,6 +14,21 @@ export interface MessageEvent {
   readonly bytes: Uint8Array;
 }
 
+/** A message that came to nothing. */
+export interface DropEvent extends Omit<MessageEvent, 'bytes'> {
+  /** Why: such as `NO_HANDLER`, `REFUSED`, `DECODE_FAILED`, `HANDLER_FAILED` or `SEND_BUFFER_FULL`. */
+  readonly code: ErrorCode;
+}
+
+/** A dial or a handshake that has ended. */
+export interface AttemptEvent {
+  readonly direction: Direction;
+  /** Milliseconds that it took. */
+  readonly duration: number;
+  /** Why it failed, if it did. */
+  readonly error: PeerbusError | undefined;
+}
+
 /** A node's events, and what their listeners are given. */
 export interface NodeEvents {
   peerConnect: [peer: Peer];
@@ -23,6 +38,13 @@ export interface NodeEvents {
   /** `node.addresses` has been replaced. */
   addresses: [addresses: readonly string[]];
   message: [event: MessageEvent];
+  drop: [event: DropEvent];
+  /** One address was dialed, up to the end of its handshake. */
+  dial: [event: AttemptEvent];
+  /** A handshake on a transport's pipe has ended, or an inbound connection was turned away before one. */
+  handshake: [event: AttemptEvent];
+  /** A ping was answered, after this many milliseconds. */
+  ping: [peer: Peer, rtt: number];
   /** A failure that had no caller to go to. With no listener it is logged, never thrown. */
   error: [error: PeerbusError];
 }

@@ -3,7 +3,7 @@ import type { LinkTransport } from '../connection/link.js';
 import type { Transport } from '../connection/transport.js';
 import type { Upgrader } from '../connection/upgrader.js';
 import { encodeValue } from '../message/encoding.js';
-import type { Router } from '../message/router.js';
+import type { HandlerWrapper, Router } from '../message/router.js';
 import type { Type, TypeName } from '../message/types.js';
 import type { Doorkeepers } from './doorkeepers.js';
 import { PeerbusError } from './errors.js';
@@ -66,6 +66,10 @@ export class NodeSeams extends Seams {
 
   typeOf(name: TypeName): Type | undefined {
     return this.#parts.router.find(name)?.type;
+  }
+
+  wrapHandlers(wrapper: HandlerWrapper): void {
+    this.#parts.router.wrap(wrapper);
   }
 
   encode<T>(type: Type<T>, value: T): Uint8Array {

@@ -187,6 +187,7 @@ export class RemotePeer implements Peer {
       this.#rtt = this.#rtt === undefined ? sample : this.#rtt + (sample - this.#rtt) * RTT_GAIN;
       pings.delete(wait);
       wait.resolve(sample);
+      session.services.reporter.events.emit('ping', this, sample);
     });
     return wait.promise;
   }

@@ -3,6 +3,7 @@ import type { Logger } from '../platform/logger.js';
 import { Emitter } from './emitter.js';
 import { coded, type PeerbusError } from './errors.js';
 import type { NodeEvents } from './events.js';
+import type { Direction } from './peer.js';
 import { rejectedNextTurn } from './promises.js';
 import { Throttle } from './throttle.js';
 import { printable } from './wording.js';
@@ -13,7 +14,7 @@ const MAX_ENTRY_LENGTH = 2000;
 /** Where a node's events go, and the failures that have no caller. Peers can cause those, so the log is rationed. */
 export class Reporter {
   readonly events = new Emitter<NodeEvents>(
-    ['peerConnect', 'peerDisconnect', 'peerHold', 'addresses', 'message', 'error'],
+    ['peerConnect', 'peerDisconnect', 'peerHold', 'addresses', 'message', 'drop', 'dial', 'handshake', 'ping', 'error'],
     (thrown, name) => {
       const error = coded(thrown, 'HANDLER_FAILED', `A listener of the event '${name}' failed`);
       if (name === 'error') this.log('error', error);
@@ -42,6 +43,17 @@ export class Reporter {
 
   warn(error: PeerbusError): void {
     this.log('warn', error);
+  }
+
+  /** Tells of a dial or a handshake once it has ended, if anyone listens. Returns `result`. */
+  attempt<T>(name: 'dial' | 'handshake', direction: Direction, result: Promise<T>): Promise<T> {
+    if (!this.events.has(name)) return result;
+    const startedAt = this.clock.now();
+    const tell = (error?: PeerbusError): void => {
+      this.events.emit(name, { direction, duration: this.clock.now() - startedAt, error });
+    };
+    result.then(() => tell(), tell);
+    return result;
   }
 
   /** The promise for a send that was never queued. It is logged if nobody looks at it, or if a buffer was full. */

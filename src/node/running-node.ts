@@ -135,7 +135,7 @@ class RunningNode extends LocalNode {
     const doorkeepers = new Doorkeepers(reporter);
     this.#roster = new Roster(this.#services, this.#announced, doorkeepers, (peer) => book.remember(peer));
     const { dialTimeout } = limits;
-    this.#dialer = new Dialer({ id, transports, doorkeepers, clock, dialTimeout }, this.#roster, this.signal);
+    this.#dialer = new Dialer({ id, transports, doorkeepers, clock, reporter, dialTimeout }, this.#roster, this.signal);
     this.#dialer.resolvers.push(book);
     this.#broadcaster = new Broadcaster(this.#roster, random, () => this.#selfSession());
 
@@ -145,7 +145,7 @@ class RunningNode extends LocalNode {
       limits,
       router: this.#services.router,
       transports,
-      upgrader: new Upgrader({ identity, cryptography, clock, network, handshakeTimeout, greeting }),
+      upgrader: new Upgrader({ identity, cryptography, clock, reporter, network, handshakeTimeout, greeting }),
       resolvers: this.#dialer.resolvers,
       doorkeepers,
       advertise: (addresses) => this.#advertise(addresses.map(parseAddress)),

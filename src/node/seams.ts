@@ -3,6 +3,7 @@ import type { LinkTransport } from '../connection/link.js';
 import type { Transport } from '../connection/transport.js';
 import type { Address } from '../identity/address.js';
 import type { Context } from '../message/context.js';
+import type { HandlerWrapper } from '../message/router.js';
 import type { Type, TypeName } from '../message/types.js';
 import type { Peer } from './peer.js';
 
@@ -76,6 +77,9 @@ export abstract class Seams {
 
   /** The type that this node's handlers have under `name`, if there is a handler. */
   abstract typeOf(name: TypeName): Type | undefined;
+
+  /** Puts a function around every handler, present and future, to time or trace it. It runs once for each handler. */
+  abstract wrapHandlers(wrapper: HandlerWrapper): void;
 
   /** Encodes a value as `send` would, within its size limit, into bytes that the caller owns. */
   abstract encode<T>(type: Type<T>, value: NoInfer<T>): Uint8Array;
