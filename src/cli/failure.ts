@@ -15,13 +15,16 @@ const EXIT_CODES: Readonly<Record<string, number>> = {
   BAD_CONFIG: ExitCode.usage,
   BAD_KEY_FILE: ExitCode.usage,
   BAD_OPTION: ExitCode.usage,
+  BAD_PARAMS: ExitCode.usage,
   BAD_PLUGIN: ExitCode.usage,
   BAD_USAGE: ExitCode.usage,
   KEY_NOT_ENCRYPTED: ExitCode.usage,
+  NO_METHOD: ExitCode.usage,
   PASSPHRASE_NEEDED: ExitCode.usage,
   WRONG_PASSPHRASE: ExitCode.usage,
+  ADMIN_CLOSED: ExitCode.unreachable,
+  ADMIN_UNREACHABLE: ExitCode.unreachable,
   DIAL_FAILED: ExitCode.unreachable,
-  NOT_RUNNING: ExitCode.unreachable,
   NO_PEERS: ExitCode.unreachable,
   TIMEOUT: ExitCode.unreachable,
   NOT_FOUND: ExitCode.notFound,
@@ -58,9 +61,22 @@ function fromCommander({ message }: CommanderError): PeerbusError {
 }
 
 function describe(thrown: unknown): { code: string; message: string } {
+  if (thrown instanceof PeerbusError && thrown.code === 'PASSPHRASE_NEEDED') {
+    const advice = 'Give --passphrase-file, or set PEERBUS_PASSPHRASE.';
+    return { code: thrown.code, message: thrown.message.replace(/Give the option .*/, advice) };
+  }
   if (thrown instanceof PeerbusError) return thrown;
   return {
     code: thrown instanceof Error && thrown.name === 'AbortError' ? 'ABORTED' : 'FAILED',
     message: messageOf(thrown),
   };
+}
+
+let uncaughtHandler: ((thrown: unknown) => void) | undefined;
+
+/** Takes over what nothing caught, a rejection included, from whoever handled it before. */
+export function onUncaught(handle: (thrown: unknown) => void): void {
+  if (uncaughtHandler) process.off('uncaughtException', uncaughtHandler);
+  uncaughtHandler = handle;
+  process.on('uncaughtException', handle);
 }

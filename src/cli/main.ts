@@ -4,7 +4,7 @@
 import { Command, CommanderError } from 'commander';
 import { VERSION } from '../node/version.js';
 import { COMMANDS } from './commands/index.js';
-import { ExitCode, reportFailure } from './failure.js';
+import { ExitCode, onUncaught, reportFailure } from './failure.js';
 import { exitWhenFlushed, watchPipes } from './output.js';
 
 const FOOTER = `
@@ -42,7 +42,7 @@ function fail(thrown: unknown): number {
 }
 
 watchPipes();
-process.on('uncaughtException', (thrown) => exitWhenFlushed(fail(thrown)));
+onUncaught((thrown) => exitWhenFlushed(fail(thrown)));
 // A plugin's forgotten timer must not keep a finished command alive.
 program.parseAsync().then(
   () => exitWhenFlushed(Number(process.exitCode ?? ExitCode.done)),

@@ -47,6 +47,12 @@ export class Output {
     if (!this.json) process.stderr.write(`${safe(text)}\n`);
   }
 
+  /** Says on stderr that a command which goes on is now at work, in a form that a script can wait for. */
+  ready(text: string): void {
+    if (this.json) process.stderr.write(jsonLine({ ready: true }));
+    this.note(text);
+  }
+
   /** Something that went wrong without ending the command, on stderr. */
   warn(text: string): void {
     clearProgress();

@@ -32,6 +32,16 @@ export function untilAborted(...signals: readonly AbortSignal[]): Promise<void> 
   }).finally(() => clearInterval(keepAlive));
 }
 
+/** Settles as `work` does, unless the signal aborts first. The work is then left to end with the process. */
+export function unlessAborted<T>(signal: AbortSignal, work: Promise<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason);
+    if (signal.aborted) abort();
+    signal.addEventListener('abort', abort);
+    work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+  });
+}
+
 /** The shell's code for the signal that has come, if one has. */
 export function interruptedExitCode(): number | undefined {
   return first?.exitCode;
