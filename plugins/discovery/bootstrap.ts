@@ -1,3 +1,4 @@
+import type { DisconnectReason } from '../../src/core.js';
 import { Backoff } from '../peering/index.js';
 import { Routine } from './routine.js';
 import type { SavedPeers } from './saved-peers.js';
@@ -14,6 +15,8 @@ const PATIENCE = 5000;
 const FAILURES_SHOWN = 3;
 const FIRST_CALL = 10_000;
 const MAX_CALL = 10 * 60_000;
+/** How a link ends although the other node stays as it was. */
+const STILL_THERE = ['IDLE', 'TOO_MANY_PEERS'];
 
 /** What a bootstrap tells its plugin. */
 export interface BootstrapEvents {
@@ -52,13 +55,17 @@ export class Bootstrap {
   }
 
   async start(): Promise<void> {
-    if (this.seeds.length > 0) this.calls.start();
+    if (this.given.some(({ mayBeOther }) => mayBeOther)) this.calls.start();
     await this.rounds.run();
   }
 
-  /** The link to a peer has ended for some other reason than being idle. */
-  left(id: string): void {
-    if (this.isSeed(id)) this.calls.restart();
+  /** The link to a peer has ended. */
+  left(id: string, { code }: DisconnectReason): void {
+    const seed = this.given.find((each) => each.id === id);
+    if (seed && !STILL_THERE.includes(code)) {
+      seed.seenAt = Number.NEGATIVE_INFINITY;
+      this.calls.restart();
+    }
     if (this.isAlone) this.rounds.start();
   }
 
@@ -104,9 +111,12 @@ export class Bootstrap {
 
   /** A seed that came back with an empty table would otherwise start a second network with the next newcomer. */
   private async call(): Promise<boolean> {
-    const { node, kademlia, peering, random } = this.services;
-    const unlinked = this.seeds.filter(({ id }) => id === undefined || !node.peers.has(id));
-    const [seed] = this.isAlone ? [] : random.sample(unlinked, 1);
+    const { node, clock, kademlia, peering, random } = this.services;
+    // The rounds are dialing the seeds already.
+    if (this.isAlone && this.seeds.length > 0) return true;
+    const isDue = ({ id, mayBeOther, seenAt }: Seed): boolean =>
+      mayBeOther && !node.peers.has(id ?? '') && clock.now() - seenAt >= MAX_CALL / 2;
+    const [seed] = random.sample(this.given.filter(isDue), 1);
     const { size } = kademlia.table;
     // The larger the network, the more nodes share this task.
     if (!seed || random.float() * size > SMALL_NETWORK) return true;

@@ -90,9 +90,9 @@ export class Discovery {
   }
 
   peerDisconnect(peer: Peer, reason: DisconnectReason): void {
-    if (reason.code === 'IDLE' || this.services.node.signal.aborted) return;
+    if (this.services.node.signal.aborted) return;
     this.lost.note(peer, reason);
-    this.bootstrap.left(peer.id);
+    this.bootstrap.left(peer.id, reason);
   }
 
   cleanup(): Promise<void> {

@@ -1,5 +1,5 @@
-import type { Store, Timer } from '../../src/core.js';
-import { parseTargets, type Target } from '../peering/index.js';
+import { parseAddress, type Store, type Timer } from '../../src/core.js';
+import type { Target } from '../peering/index.js';
 import { NODES, provenAddress } from './exchange.js';
 import { type Services, SMALL_NETWORK } from './services.js';
 
@@ -26,7 +26,10 @@ export class SavedPeers {
   async load(): Promise<void> {
     try {
       const bytes = await this.store.get(KEY);
-      if (bytes) this.targets = parseTargets(NODES.decode(bytes).addresses ?? []).slice(0, CAPACITY);
+      const saved = (bytes && NODES.decode(bytes).addresses) ?? [];
+      this.targets = saved
+        .slice(0, CAPACITY)
+        .map((address) => ({ id: parseAddress(address).id, addresses: [address] }));
     } catch (error) {
       this.services.log.warn({ err: error }, 'The saved peers cannot be read, so this node joins through its seeds.');
     }

@@ -1,4 +1,4 @@
-import { PeerbusError } from '../../src/core.js';
+import { PeerbusError, parseAddress, scopeOf } from '../../src/core.js';
 import { type NodeList, parseTargets, type Target } from '../peering/index.js';
 import { exchangeWith } from './exchange.js';
 import type { Services } from './services.js';
@@ -8,6 +8,8 @@ export class Seed {
   /** The id that it was given, or else the one that last answered. */
   id: string | undefined;
   failure: PeerbusError | undefined;
+  /** When it was last known to be part of this node's network. */
+  seenAt = Number.NEGATIVE_INFINITY;
 
   constructor(
     private readonly services: Services,
@@ -21,12 +23,19 @@ export class Seed {
     return this.id === this.services.node.id;
   }
 
+  /** A name that has led to this node may stand for several, as that of a cluster does. */
+  get mayBeOther(): boolean {
+    const { id, addresses } = this.target;
+    return !this.isSelf || (id === undefined && addresses.some((each) => scopeOf(parseAddress(each).host) === 'name'));
+  }
+
   /** Resolves to whether it answered and is of use. Never rejects. */
   async visit(): Promise<boolean> {
-    const { node, kademlia, peering } = this.services;
+    const { node, clock, kademlia, peering } = this.services;
     try {
       this.id = (await kademlia.add(this.target.addresses)).id;
       this.failure = undefined;
+      this.seenAt = clock.now();
       return true;
     } catch (thrown) {
       // `add` fails with nothing else.

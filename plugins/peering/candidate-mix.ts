@@ -1,7 +1,7 @@
 import { type Clock, type Logger, PeerbusError, type Random } from '../../src/core.js';
 import { Backoff } from './backoff.js';
 import { entryKey } from './dial-history.js';
-import { parseTargets, type Target } from './targets.js';
+import { parseEntry, type Target } from './targets.js';
 
 /** Candidates that wait in one source's queue. Past it the oldest is dropped. */
 const QUEUE_SIZE = 64;
@@ -155,10 +155,10 @@ class Source {
 /** Candidates often come from strangers, so a bad one is no error. */
 function readCandidate(candidate: Candidate): Target | undefined {
   try {
-    const targets = parseTargets([candidate].flat().slice(0, MAX_ADDRESSES));
-    const ids = targets.flatMap(({ id }) => id ?? []);
+    const targets = [candidate].flat().slice(0, MAX_ADDRESSES).map(parseEntry);
+    const ids = [...new Set(targets.flatMap(({ id }) => id ?? []))];
     if (targets.length === 0 || ids.length > 1) return undefined;
-    return { id: ids[0], addresses: targets.flatMap(({ addresses }) => addresses).slice(0, MAX_ADDRESSES) };
+    return { id: ids[0], addresses: targets.flatMap(({ addresses }) => addresses) };
   } catch {
     return undefined;
   }

@@ -16,8 +16,8 @@ export interface SchedulerContext {
   readonly dials: Dials;
   /** How many peers to keep. */
   target(): number;
-  /** How many static peers are connected. */
-  staticCount(): number;
+  /** The ids of the static peers that are connected. */
+  staticIds(): string[];
   isStatic(id: string): boolean;
 }
 
@@ -51,8 +51,7 @@ export class DialScheduler {
   /** Half of the target must be this node's own picks, or whoever dials it first would decide what it hears. */
   get wanted(): number {
     const target = this.context.target();
-    const own = this.chosen.size + this.context.staticCount();
-    return Math.max(0, target - this.held.size, Math.ceil(target / 2) - own);
+    return Math.max(0, target - this.held.size, Math.ceil(target / 2) - this.own);
   }
 
   start(): void {
@@ -97,6 +96,11 @@ export class DialScheduler {
     oldest.release();
   }
 
+  /** A pick may since have been made static too. */
+  private get own(): number {
+    return new Set([...this.chosen.keys(), ...this.context.staticIds()]).size;
+  }
+
   private fill(): void {
     const { node, clock, dials } = this.context;
     this.timer?.cancel();
@@ -139,8 +143,7 @@ export class DialScheduler {
 
   private accept(link: HeldPeer, target: Target): boolean {
     const { peer } = link;
-    const hasRoom = this.chosen.size + this.context.staticCount() < this.context.target();
-    if (hasRoom && peer.connected && !this.isKept(peer.id)) {
+    if (this.own < this.context.target() && peer.connected && !this.isKept(peer.id)) {
       this.choose(link, target);
       return true;
     }

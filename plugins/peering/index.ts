@@ -17,6 +17,7 @@ import { DialScheduler } from './dial-scheduler.js';
 import { Dials } from './dials.js';
 import { IpFilter, ipOf, subnetOf } from './ip-filter.js';
 import { checkPeeringOptions, type PeeringOptions } from './options.js';
+import { Ratings } from './ratings.js';
 import { findSlot, inboundSlots, type Occupant } from './slots.js';
 import { StaticLink } from './static-link.js';
 import { keyOf, type NodeList, parseIds, parseTargets, type Target } from './targets.js';
@@ -66,7 +67,7 @@ export class Peering {
   private readonly scheduler: DialScheduler;
   private readonly statics = new Map<string, StaticLink>();
   private readonly trusted = new Set<string>();
-  private readonly ratings = new Set<(peer: Peer) => number>();
+  private readonly ratings = new Ratings(this.log);
   private readonly admittedAt = new WeakMap<Peer, number>();
   private started = false;
 
@@ -82,7 +83,7 @@ export class Peering {
       log,
       dials: this.dials,
       target: () => Math.min(options.target ?? 8, node.limits.maxPeers - this.reserved),
-      staticCount: () => [...this.statics.values()].filter(({ connected }) => connected).length,
+      staticIds: () => this.staticPeers.flatMap(({ id, connected }) => (connected && id) || []),
       isStatic: (id) => this.staticLinkTo(id) !== undefined,
     });
     this.addStatic(options.static ?? []);
@@ -180,8 +181,7 @@ export class Peering {
 
   /** Adds a measure of use, and returns its remover. A full node evicts the peer whose ratings sum lowest. */
   addRating(rate: (peer: Peer) => number): () => void {
-    this.ratings.add(rate);
-    return () => void this.ratings.delete(rate);
+    return this.ratings.add(rate);
   }
 
   ready(): void {
@@ -231,8 +231,6 @@ export class Peering {
 
   private describe(peer: Peer): Occupant & { readonly peer: Peer } {
     const now = this.clock.now();
-    let rating = 0;
-    for (const rate of this.ratings) rating += rate(peer) || 0;
     return {
       peer,
       inbound: peer.direction === 'inbound',
@@ -240,7 +238,7 @@ export class Peering {
       chosen: this.scheduler.chosen.has(peer.id),
       held: peer.held,
       age: now - (this.admittedAt.get(peer) ?? now),
-      rating,
+      rating: this.ratings.of(peer),
       subnet: peer.state(Whereabouts).subnet,
       messages: peer.held ? peer.stats.messagesReceived : 0,
     };

@@ -33,7 +33,7 @@ export interface Occupant extends Newcomer {
 
 /** How many of `slots` inbound links may have. */
 export function inboundSlots(slots: number, outboundShare: number): number {
-  return slots - Math.floor(slots * outboundShare);
+  return Number.isFinite(slots) ? slots - Math.floor(slots * outboundShare) : slots;
 }
 
 /** Where a newcomer goes: into a free slot, nowhere, or into the slot of the occupant that is returned. */

@@ -59,7 +59,8 @@ function withoutId(canonical: string): string {
   return canonical.replace(/(?<=^[^/]*\/\/)[^@/?]*@/, '');
 }
 
-function parseEntry(entry: string): Target {
+/** One address or id. Unlike a list it is never split, so a stranger cannot hide a second address in its path. */
+export function parseEntry(entry: string): Target {
   const id = parseId(entry);
   if (id !== undefined) return { id, addresses: [] };
   const address = parseAddress(entry);

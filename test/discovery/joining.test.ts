@@ -149,3 +149,14 @@ test.each([
   const starting = createNode({ plugins: [configure(Discovery, options)] });
   await expect(starting).rejects.toMatchObject({ code, message: expect.stringMatching(words) });
 });
+
+test("a node whose seed's name led to itself tries that name again", () =>
+  quietly(9, async (sim) => {
+    const [other, blank] = await sim.addMany(2, { plugins: [Discovery] });
+    sim.alias('cluster.example', blank);
+    await sim.stop(blank);
+    const node = await sim.restart(blank, through('sim://cluster.example:4001'));
+    await joined(node);
+    sim.alias('cluster.example', other);
+    await sim.until(() => node.peers.get(other.id)?.held === true, { timeout: 11_000 });
+  }));

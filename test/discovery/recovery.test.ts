@@ -1,4 +1,4 @@
-import { configure, inject, Store } from 'peerbus';
+import { configure, inject, Keepalive, Store } from 'peerbus';
 import { Discovery } from 'peerbus/discovery';
 import { Kademlia } from 'peerbus/kademlia';
 import { Peering } from 'peerbus/peering';
@@ -8,6 +8,8 @@ import { recordingLogger } from '../support/world.js';
 import { idsOf, joined, known, network, quietly, reach, through } from './overlay.js';
 
 const MINUTE = 60_000;
+/** Pings are most of the cost of a long run. */
+const RARE_PINGS = configure(Keepalive, { timeout: 2 * MINUTE });
 
 test.each(['crash', 'stop'] as const)('after a %s, a node rejoins from its saved peers with every seed down', (end) =>
   quietly(1, async (sim) => {
@@ -90,7 +92,7 @@ test('a node whose whole table has gone for good returns to its seeds', () =>
 test.each([1, 2, 3])('a partition heals after 10 minutes, and the halves merge with the seed down (seed %i)', (seed) =>
   quietly(seed, async (sim) => {
     // Each half is large enough to fill its buckets and its target by itself.
-    const plugins = [configure(Kademlia, { k: 3, paths: 2 }), configure(Peering, { target: 3 })];
+    const plugins = [configure(Kademlia, { k: 3, paths: 2 }), configure(Peering, { target: 3 }), RARE_PINGS];
     const [first, ...nodes] = await network(sim, 15, { plugins });
     await sim.sleep(MINUTE);
     await sim.stop(first);

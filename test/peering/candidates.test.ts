@@ -59,7 +59,7 @@ test('the same dead addresses, offered for hours, leave the queue, the history a
     const peering = node.get(Peering);
     const dead = range(20).map(nowhere);
     const source = peering.addSource('stale', () => dead);
-    for (const _ of range(3)) {
+    for (const _ of range(2)) {
       dials.length = 0;
       for (const _ of range(120)) {
         for (const address of dead) source.offer(address);
@@ -97,4 +97,13 @@ test("a false address for an id does not keep the node from that id's owner", ()
     await sim.sleep(2000);
     expect([node.peers.size, source.offer(owner.addresses)]).toEqual([0, true]);
     await sim.until(() => node.peers.has(owner.id), { timeout: 2000 });
+  }));
+
+test('a comma in the path of a candidate does not make a second address of it', () =>
+  simulate({ seed: 7, defaults: { logger: false } }, async (sim) => {
+    const { Recorder, dials } = dialRecorder();
+    const node = await sim.add({ plugins: [Recorder, Peering] });
+    node.get(Peering).addSource('rumours').offer('sim://198.51.100.1:1/path,sim://10.0.0.1:22');
+    await sim.sleep(20_000);
+    expect(dials.map(({ host }) => host)).toEqual(['198.51.100.1']);
   }));

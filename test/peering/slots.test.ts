@@ -55,6 +55,7 @@ test('a full node evicts the unheld link first, then the worst rated, the most c
     const [unheld, disliked, quiet, useful] = await sim.addMany(4);
     const twins = await sim.addMany(2, (index) => ({ ip: `203.0.113.${index + 1}` }));
     hub.get(Peering).addRating(({ id }) => (id === disliked.id ? -1 : 0));
+    hub.get(Peering).addRating(() => JSON.parse('a rating that throws'));
     await quiet.connect(hub.addresses);
     for (const link of await callers([disliked, useful, ...twins], hub)) await link.send(Chat, 'hello');
     await unheld.connect(hub.addresses, { transient: true });
