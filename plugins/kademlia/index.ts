@@ -3,6 +3,7 @@ import {
   type Context,
   Cryptography,
   checkOptions,
+  type Events,
   Identity,
   inject,
   LocalNode,
@@ -29,7 +30,7 @@ import { type NodeRecord, Records } from './records.js';
 import { Refresher } from './refresher.js';
 import { Replicator } from './replicator.js';
 import { Requests } from './requests.js';
-import { Router } from './router.js';
+import { type KademliaEvents, Router } from './router.js';
 import type { Services } from './services.js';
 import { Suspects } from './suspects.js';
 import { checkedId, isOurs, RoutingTable } from './table.js';
@@ -38,6 +39,7 @@ import { type PutResult, Values } from './values.js';
 export type { KademliaOptions, StoredValue } from './options.js';
 export { type MineOptions, mineKey } from './puzzle.js';
 export type { NodeRecord } from './records.js';
+export type { KademliaEvents } from './router.js';
 export type { RoutingTable, TableEvents } from './table.js';
 export type { PutResult } from './values.js';
 
@@ -115,6 +117,11 @@ export class Kademlia {
     // The second is asked only if the table's addresses are missing or out of date.
     services.seams.addResolver({ resolve: (id) => this.table.get(id)?.addresses ?? [] });
     services.seams.addResolver({ resolve: (id, signal) => this.resolve(id, signal) });
+  }
+
+  /** What its lookups cost. Changes to the table are on `table.events`. */
+  get events(): Events<KademliaEvents> {
+    return this.router.events;
   }
 
   /** This node's own record. */
@@ -222,7 +229,10 @@ export class Kademlia {
   }
 
   @on(Meet)
-  protected async onMeet({ record, confirm }: wire.Meet.$Properties, { peer }: Context): Promise<wire.Meet.$Properties> {
+  protected async onMeet(
+    { record, confirm }: wire.Meet.$Properties,
+    { peer }: Context,
+  ): Promise<wire.Meet.$Properties> {
     this.parts.requests.admit(peer);
     if (isOurs(peer.id)) this.membership.hear(peer, record ?? new Uint8Array(0));
     if (confirm) {
@@ -235,7 +245,10 @@ export class Kademlia {
   }
 
   @on(Find)
-  protected onFind({ target, count, values, author }: wire.Find.$Properties, { peer }: Context): wire.Found.$Properties {
+  protected onFind(
+    { target, count, values, author }: wire.Find.$Properties,
+    { peer }: Context,
+  ): wire.Found.$Properties {
     const { requests } = this.parts;
     requests.admit(peer);
     if (target?.length !== POSITION_SIZE) return requests.refuse(peer, PENALTY.malformed, 'Its target is no position.');

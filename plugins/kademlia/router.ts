@@ -1,5 +1,5 @@
 import { bytesToHex } from '@noble/hashes/utils.js';
-import { type Peer, PeerbusError, type RequestType } from '../../src/core.js';
+import { Emitter, type Peer, PeerbusError, type RequestType } from '../../src/core.js';
 import { isSuspect } from './k-buckets.js';
 import { lookup } from './lookup.js';
 import type { Membership, MembershipParts } from './membership.js';
@@ -30,10 +30,19 @@ export interface Route {
   enough?(): boolean;
 }
 
+/** The events of `Kademlia`. */
+export interface KademliaEvents {
+  /** A lookup has run to its end: its milliseconds, the nodes that it asked, and those that it gave. */
+  lookup: [lookup: { readonly duration: number; readonly asked: number; readonly found: number }];
+}
+
 /** Runs lookups over the network. */
 export class Router {
   /** By height, when a lookup last went there. */
   readonly lookedUpAt = new Map<number, number>();
+  readonly events = new Emitter<KademliaEvents>(['lookup'], (err) => {
+    this.parts.services.log.error({ err }, "A listener of Kademlia's events failed.");
+  });
   private running = 0;
   private readonly waiting: (() => void)[] = [];
 
@@ -90,6 +99,8 @@ export class Router {
     // Only leads that `usable` has passed are asked or found.
     const contactFor = (lead: Lead): Contact => contacts.get(lead) as Contact;
     const request = { target: fromPosition(target), count: settings.k, values: Boolean(route.values), ...route.values };
+    const startedAt = clock.now();
+    let asked = 0;
     const found = await lookup<Lead>({
       target,
       starts: route.starts ?? this.startsFor(target),
@@ -106,6 +117,7 @@ export class Router {
         return contact !== undefined;
       },
       ask: async (lead) => {
+        asked++;
         const { peer, reply } = await this.ask(contactFor(lead), Find, request);
         const sightings = this.sightingsIn(reply, peer);
         route.onReply?.(reply, sightings, peer);
@@ -116,6 +128,7 @@ export class Router {
     if (route.signal?.aborted)
       throw new PeerbusError('ABORTED', 'The lookup was aborted.', { cause: route.signal.reason });
     if (found.length > 0) this.lookedUpAt.set(buckets.heightOf(target), clock.now());
+    this.events.emit('lookup', { duration: clock.now() - startedAt, asked, found: found.length });
     // A node that was asked has since given its latest record.
     return found.map(contactFor).map((contact) => buckets.get(contact.id)?.entry ?? contact);
   }
