@@ -1,5 +1,6 @@
 import { createJSONRPCRequest } from 'json-rpc-2.0';
 import { PeerbusError, printable } from '../../src/core.js';
+import { abortable } from './abortable.js';
 import type { TextChannel } from './channel.js';
 import { type AdminTarget, dial } from './dial.js';
 import { stringify } from './json.js';
@@ -49,7 +50,7 @@ class Client implements AdminClient {
   }
 
   call<T>(method: string, params?: RpcParams, { signal }: { readonly signal?: AbortSignal } = {}): Promise<T> {
-    return this.request(++this.lastId, method, params, signal);
+    return abortable(method, signal ? [signal] : [], () => this.request(++this.lastId, method, params));
   }
 
   async subscribe<T>(name: string, params: RpcParams, listener: (event: T) => void): Promise<() => Promise<void>> {
@@ -76,21 +77,15 @@ class Client implements AdminClient {
     return this.close();
   }
 
-  private request<T>(id: number, method: string, params: RpcParams | undefined, signal?: AbortSignal): Promise<T> {
+  private request<T>(id: number, method: string, params: RpcParams | undefined): Promise<T> {
     return new Promise((resolve, reject) => {
-      const abort = (): void =>
-        settle(new PeerbusError('ABORTED', `${method} was aborted.`, { cause: signal?.reason }));
-      const settle = (error: PeerbusError | undefined, result?: unknown): void => {
+      if (this.ended) throw this.ended;
+      const text = stringify(createJSONRPCRequest(id, method, params));
+      this.waits.set(id, (error, result) => {
         this.waits.delete(id);
-        signal?.removeEventListener('abort', abort);
         if (error) reject(error);
         else resolve(result as T); // The caller names the type.
-      };
-      if (this.ended) throw this.ended;
-      if (signal?.aborted) return abort();
-      const text = stringify(createJSONRPCRequest(id, method, params));
-      this.waits.set(id, settle);
-      signal?.addEventListener('abort', abort);
+      });
       this.channel.send(text);
     });
   }

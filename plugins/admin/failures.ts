@@ -1,5 +1,6 @@
 import { JSONRPCErrorCode } from 'json-rpc-2.0';
 import { type Logger, PeerbusError, printable, ReplyError } from '../../src/core.js';
+import { toJson } from './json.js';
 
 /** The first of the numbers that JSON-RPC leaves to servers. */
 const SERVER_ERROR = -32_000;
@@ -29,10 +30,19 @@ const STATUSES: [status: number, ...codes: string[]][] = [
 /** What a caller may know of a failure. An error that was not meant for it goes to the log. */
 export function disclose(thrown: unknown, what: string, log: Pick<Logger, 'error'> | undefined): PeerbusError {
   if (thrown instanceof PeerbusError) return thrown;
-  if (thrown instanceof ReplyError) return new PeerbusError('REMOTE_ERROR', thrown.message, { data: thrown.data });
+  if (thrown instanceof ReplyError) return new PeerbusError('REMOTE_ERROR', thrown.message, { data: dataOf(thrown) });
   const stack = thrown instanceof Error ? thrown.stack : undefined;
   log?.error({ stack }, `${what} failed: ${printable(thrown instanceof Error ? thrown.message : typeof thrown, 2000)}`);
   return new PeerbusError('METHOD_FAILED', `${what} failed. The log says why.`, { cause: thrown });
+}
+
+/** Data that JSON cannot carry is left out, so that the message still arrives. */
+export function dataOf({ data }: { readonly data?: unknown }): unknown {
+  try {
+    return data === undefined ? undefined : toJson(data);
+  } catch {
+    return undefined;
+  }
 }
 
 /** The `code` of the JSON-RPC error object. */

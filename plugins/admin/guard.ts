@@ -39,7 +39,7 @@ export const GUARD_RULES: Record<keyof GuardOptions, OptionRule> = {
   origins: allowList("a list of origins, like 'https://example.org'", originOf),
   maxBody: rules.integer(1, 2 ** 28),
   maxConnections: rules.integer(1),
-  maxTokenAge: rules.integer(1000),
+  maxTokenAge: rules.integer(60_000),
 };
 
 /** Where the option `listen` says to bind. With no host, that is loopback. */

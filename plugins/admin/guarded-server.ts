@@ -4,7 +4,7 @@ import type { AddressInfo } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { checkOptions, type Logger, PeerbusError } from '../../src/core.js';
 import { type TextChannel, webSocketChannel } from './channel.js';
-import { disclose, reasonOf, statusOf } from './failures.js';
+import { dataOf, disclose, reasonOf, statusOf } from './failures.js';
 import { bindingOf, GUARD_RULES, Guard, type GuardOptions, MAX_CONNECTIONS } from './guard.js';
 import { stringify } from './json.js';
 import { closeServer } from './server-closing.js';
@@ -119,7 +119,7 @@ function answerCors({ method, headers }: IncomingMessage, response: ServerRespon
 
 function refusalOf(error: PeerbusError): { status: number; headers: Record<string, string | number>; body: string } {
   const status = statusOf(error);
-  const body = `${stringify({ error: { code: error.code, message: error.message } })}\n`;
+  const body = `${stringify({ error: { code: error.code, message: error.message, data: dataOf(error) } })}\n`;
   const headers = { 'Content-Type': 'application/json', 'Content-Length': Buffer.byteLength(body) };
   return { status, body, headers: status === 401 ? { ...headers, 'WWW-Authenticate': 'Bearer' } : headers };
 }

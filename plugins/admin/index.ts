@@ -12,6 +12,7 @@ import {
   scopeOf,
 } from '../../src/core.js';
 import { RpcRegistry, registerDecorated } from '../rpc/index.js';
+import { abortable } from './abortable.js';
 import { type Access, accessOf, Caller } from './caller.js';
 import { lineChannel, type TextChannel } from './channel.js';
 import type { AdminApi, RpcParams } from './client.js';
@@ -82,10 +83,12 @@ export class Admin implements AdminApi {
   async call<T = unknown>(
     method: string,
     params?: RpcParams,
-    { signal = this.node.signal }: { readonly signal?: AbortSignal } = {},
+    options: { readonly signal?: AbortSignal } = {},
   ): Promise<T> {
-    const { inProcess } = this;
-    const result = method === 'rpc.methods' ? inProcess.list() : await inProcess.call(method, toJson(params), signal);
+    const { inProcess, node } = this;
+    const signals = options.signal ? [node.signal, options.signal] : [node.signal];
+    const run = (signal: AbortSignal): Promise<unknown> => inProcess.call(method, toJson(params), signal);
+    const result = method === 'rpc.methods' ? inProcess.list() : await abortable(method, signals, run);
     // The caller names the type.
     return toJson(result) as T;
   }
@@ -139,17 +142,18 @@ export class Admin implements AdminApi {
 
   async cleanup(): Promise<void> {
     await Promise.all([...this.subscriptions].map((stop) => stop()));
+    // The replies to calls that the closing has ended go out first.
+    await new Promise<void>((resolve) => this.clock.nextTurn(resolve));
     await this.clock.track(this.shut());
   }
 
   private async open(): Promise<void> {
     const { folder, options } = this;
+    const { socket = true, maxConnections = MAX_CONNECTIONS } = options;
     await folder?.make();
     await clearRefuge((await folder?.readEndpoints())?.socket);
-    const path = options.socket === false || typeof options.socket === 'string' ? options.socket : undefined;
-    const place = path ?? (folder && (await placeSocket(folder.socket)));
-    const maxConnections = options.maxConnections ?? MAX_CONNECTIONS;
-    if (place) this.socket = await serveSocket(place, maxConnections, (socket) => this.acceptSocket(socket));
+    const path = socket === true ? folder && (await placeSocket(folder.socket)) : socket;
+    if (path) this.socket = await serveSocket(path, maxConnections, (client) => this.acceptSocket(client));
     if (options.listen !== undefined) await this.openHttp();
     await folder?.writeEndpoints(this.endpoints);
     if (this.socket ?? this.http) this.log.info({ ...this.endpoints }, 'The admin API is ready');
@@ -184,11 +188,16 @@ export class Admin implements AdminApi {
     const maxLine = this.options.maxBody ?? MAX_BODY;
     const onOverflow = (): void => {
       channel.send(failure(null, tooLarge(maxLine)));
-      connection.close();
+      // The rest is read and dropped, since a client whose write fails may never read the refusal.
+      socket.end().resume();
     };
     const channel = lineChannel(socket, { maxLine, onOverflow });
     const connection = this.accept(channel, accessOf(this.options.namespaces?.socket));
-    socket.on('end', () => connection.finish());
+    socket.on('end', () => {
+      // A client that has only finished writing waits for replies. If it has gone, even an empty write fails.
+      if (socket.writable) socket.write('');
+      connection.finish();
+    });
   }
 
   private accept(channel: TextChannel, access: Access): Connection {

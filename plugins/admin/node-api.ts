@@ -18,6 +18,7 @@ import { Broadcast } from '../broadcast/index.js';
 import { type Call, RpcRegistry } from '../rpc/index.js';
 import { reasonOf } from './failures.js';
 import { Installed } from './installed.js';
+import { toJson } from './json.js';
 import { NamedTypes } from './named-types.js';
 
 type Emit = (event: unknown) => void;
@@ -61,7 +62,7 @@ export class NodeApi {
     registry.addNodeInfo('peers', () => node.peers.size);
     registry.addNodeInfo('uptime', () => Math.round(clock.now() - startedAt));
     registry.addNodeInfo('plugins', () => plugins.list().map(({ label }) => label));
-    for (const field of PEER_FIELDS) registry.addPeerInfo(field, (peer) => peer[field] ?? null);
+    for (const field of PEER_FIELDS) registry.addPeerInfo(field, (peer) => peer[field]);
 
     const address = { params: { address: rules.strings } };
     registry.addMethod('node.info', () => this.describe(registry.entries.nodeFields, undefined), { params: [] });
@@ -155,7 +156,7 @@ export class NodeApi {
   private async describe<T>(fields: ReadonlyMap<string, (subject: T) => unknown>, subject: T): Promise<object> {
     const pairs = [...fields].map(async ([field, read]) => {
       try {
-        return [field, await read(subject)];
+        return [field, toJson(await read(subject))];
       } catch (thrown) {
         this.log.error({ field }, `The info field '${field}' failed: ${reasonOf(thrown)}`);
         return [field, null];

@@ -2,7 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { createJSONRPCErrorResponse, createJSONRPCNotification, isJSONRPCID, type JSONRPCID } from 'json-rpc-2.0';
 import { PeerbusError } from '../../src/core.js';
 import type { Caller } from './caller.js';
-import { rpcNumberOf } from './failures.js';
+import { dataOf, rpcNumberOf } from './failures.js';
 import { stringify } from './json.js';
 
 const MAX_CALLS = 1024;
@@ -113,12 +113,8 @@ export class Session {
 
 /** The reply that reports an error. */
 export function failure(id: JSONRPCID, error: PeerbusError): string {
-  const { code, message, data } = error;
-  try {
-    return stringify(createJSONRPCErrorResponse(id, rpcNumberOf(error), message, { code, data }));
-  } catch {
-    return failure(id, new PeerbusError(code, message));
-  }
+  const details = { code: error.code, data: dataOf(error) };
+  return stringify(createJSONRPCErrorResponse(id, rpcNumberOf(error), error.message, details));
 }
 
 function isRequest(given: unknown): given is Request {

@@ -116,6 +116,7 @@ export class RpcRegistry {
     if (!FULL_NAME.test(name)) throw misnamed(name, "a name like 'scores.top'");
     checkOptions(name, options, METHOD_RULES);
     const namespace = name.slice(0, name.lastIndexOf('.'));
+    if (namespace === 'rpc') throw new PeerbusError('BAD_PLUGIN', "The namespace 'rpc' is the protocol's own.");
     const signature = options.params && new Signature(name, options.params);
     // `claim` checks that it is a function, and its arguments are the caller's JSON whatever it declares.
     claim(this.#procedures, kind, name, { kind, namespace, signature, run: run as Procedure['run'] }, run);

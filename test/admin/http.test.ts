@@ -1,0 +1,299 @@
+import { createHmac } from 'node:crypto';
+import { once } from 'node:events';
+import { request } from 'node:http';
+import { connect } from 'node:net';
+import { text as readText } from 'node:stream/consumers';
+import { type AdminOptions, connectAdmin, mintToken, RpcRegistry, serveGuarded } from 'peerbus/admin';
+import { Broadcast } from 'peerbus/broadcast';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { WebSocket } from 'ws';
+import { client, inbox, start } from './nodes.js';
+
+const SECRET = '5e'.repeat(32);
+const INFO = '{"jsonrpc":"2.0","id":1,"method":"node.info"}';
+const UPGRADE = {
+  connection: 'upgrade',
+  upgrade: 'websocket',
+  'sec-websocket-version': '13',
+  'sec-websocket-key': 'AAAAAAAAAAAAAAAAAAAAAA==',
+};
+
+/** A JWT made without the library that checks it. */
+function jwt(claims: (now: number) => object, alg = 'HS256', secret = SECRET) {
+  const parts = [{ alg }, claims(Math.floor(Date.now() / 1000))];
+  const signed = parts.map((part) => Buffer.from(JSON.stringify(part)).toString('base64url')).join('.');
+  if (alg === 'none') return `${signed}.`;
+  return `${signed}.${createHmac(`sha${alg.slice(2)}`, Buffer.from(secret, 'hex'))
+    .update(signed)
+    .digest('base64url')}`;
+}
+
+/** One request to the test's own server, with any headers. A list as `body` is sent in chunks. */
+function send(url: string, line: string, headers: object = {}, body: string | Uint8Array | string[] = '') {
+  const [method, path] = line.split(' ');
+  const all = Object.entries({ authorization: `Bearer ${jwt((iat) => ({ iat }))}`, ...headers });
+  const outgoing = request(url, {
+    method,
+    path,
+    headers: Object.fromEntries(all.filter(([, value]) => value)),
+    agent: false,
+  });
+  for (const chunk of Array.isArray(body) ? body : []) outgoing.write(chunk);
+  outgoing.end(Array.isArray(body) ? undefined : body);
+  return new Promise<{ status?: number; headers?: object; body?: never }>((resolve, reject) => {
+    outgoing.on('error', reject);
+    outgoing.on('upgrade', (_, socket) => resolve({ status: socket.destroy() && 101 }));
+    outgoing.on('response', async (response) => {
+      const text = await readText(response);
+      resolve({ status: response.statusCode, headers: response.headers, body: text && JSON.parse(text) });
+    });
+  });
+}
+
+const serve = (options: AdminOptions = {}) =>
+  start({ listen: 0, secret: SECRET, ...options }, { plugins: [Broadcast] });
+const refusal = (status: number, code: string) => ({ status, body: { error: { code } } });
+
+/** The statuses of a call, a route and an upgrade with these headers. */
+async function statuses(url: string, headers: object) {
+  const responses = [
+    await send(url, 'POST /rpc', headers, INFO),
+    await send(url, 'GET /peers', headers),
+    await send(url, 'GET /rpc', { ...UPGRADE, ...headers }),
+  ];
+  return responses.map(({ status }) => status);
+}
+
+describe('routes', () => {
+  test('JSON-RPC is posted to / or /rpc, and has no subscriptions there', async () => {
+    const { url, node } = await serve();
+    expect(await send(url, 'POST /', {}, INFO)).toMatchObject({ status: 200, body: { result: { id: node.id } } });
+    expect(await send(url, 'POST /rpc', {}, `\uFEFF[${INFO}]`)).toMatchObject({ body: [{ id: 1 }] });
+    expect(await send(url, 'POST /rpc', {}, INFO.replace('"id":1,', ''))).toMatchObject({ status: 204 });
+    const subscribed = await send(url, 'POST /rpc', {}, INFO.replace('node.info', 'rpc.subscribe'));
+    expect(subscribed).toMatchObject({ body: { error: { data: { code: 'UNSUPPORTED' } } } });
+  });
+
+  test('/health needs no token, and fails while the node closes', async () => {
+    const { url, node } = await serve({ namespaces: { http: [] } });
+    const probe = (verb: string) => send(url, `${verb} /health`, { authorization: '' });
+    expect(await probe('GET')).toMatchObject({ status: 200, body: { status: 'ok' } });
+    expect(await probe('HEAD')).toMatchObject({ status: 200, body: '' });
+    await node.close();
+    await expect(probe('GET')).rejects.toMatchObject({ code: 'ECONNREFUSED' });
+
+    let during: unknown;
+    class Lingerer {
+      async cleanup() {
+        during = await send(other.url, 'GET /health');
+      }
+    }
+    const other = await start({ listen: 0 }, { plugins: [Lingerer] });
+    await other.node.close();
+    expect(during).toMatchObject(refusal(503, 'NODE_CLOSED'));
+  });
+
+  test('/peers lists the peers', async () => {
+    const { url, node } = await serve();
+    const other = await start({}, { listen: 'tcp://127.0.0.1:0' });
+    await node.connect(other.node.addresses);
+    expect(await send(url, 'GET /peers')).toMatchObject({ status: 200, body: [{ id: other.node.id }] });
+  });
+
+  test('/publish/:type takes text, JSON and bytes by their media type', async () => {
+    const { url, admin } = await serve();
+    const seen = inbox();
+    await admin.subscribe('node.messages', ['a/b', 'c'], seen.push);
+    const post = (type: string, body, query = '') =>
+      send(url, `POST /publish/a%2Fb?channel=c${query}`, { 'content-type': type }, body);
+    expect(await post('text/plain', 'unheard', '&self=false')).toMatchObject({ status: 200, body: { peers: 0 } });
+    await post('application/x-www-form-urlencoded', 'a=b');
+    await post('application/json; charset=utf-8', '{"a":1}');
+    await post('application/octet-stream', new Uint8Array([255]));
+    expect(await seen.take(3)).toMatchObject([{ value: 'a=b' }, { value: { a: 1 } }, { value: { $bytes: '/w==' } }]);
+
+    expect(await post('application/json', '{')).toMatchObject(refusal(400, 'BAD_JSON'));
+    expect(await post('text/plain', new Uint8Array([255]))).toMatchObject(refusal(400, 'BAD_REQUEST'));
+    expect(await post('text/plain', '', '&chanel=d')).toMatchObject(refusal(400, 'BAD_PARAMS'));
+    const bare = await start({ listen: 0, secret: SECRET });
+    expect(await send(bare.url, 'POST /publish/news')).toMatchObject(refusal(501, 'PLUGIN_MISSING'));
+  });
+
+  test('a wrong path or verb is told so', async () => {
+    const { url } = await serve();
+    expect(await send(url, 'GET /nothing')).toMatchObject(refusal(404, 'NOT_FOUND'));
+    expect(await send(url, 'GET //health')).toMatchObject(refusal(404, 'NOT_FOUND'));
+    expect(await send(url, 'GET /peers', UPGRADE)).toMatchObject(refusal(404, 'NOT_FOUND'));
+    expect(await send(url, 'DELETE /peers')).toMatchObject({ status: 405, headers: { allow: 'GET' } });
+    expect(await send(url, 'POST /publish/%ff')).toMatchObject(refusal(400, 'BAD_REQUEST'));
+  });
+});
+
+describe('guards', () => {
+  test.each([0, '0', ':0', 'http://127.0.0.1:0'])('listen: %j binds to loopback', async (listen) => {
+    expect((await serve({ listen })).url).toMatch(/^http:\/\/127\.0\.0\.1:[1-9]\d*$/);
+  });
+
+  test('nothing is served unless it is asked for', async () => {
+    const { admin } = await start();
+    expect(admin.endpoints).toEqual({ socket: undefined, url: undefined });
+    await expect(admin.token()).rejects.toMatchObject({ code: 'UNSUPPORTED' });
+  });
+
+  test.each([
+    ['is absent', () => ''],
+    ['is no JWT', () => 'abc'],
+    ['is the secret itself', () => SECRET],
+    ['has another secret', () => jwt((iat) => ({ iat }), 'HS256', '00'.repeat(32))],
+    ['has no signature', () => jwt((iat) => ({ iat }), 'none')],
+    ['has another algorithm', () => jwt((iat) => ({ iat }), 'HS512')],
+    ['has no iat', () => jwt((now) => ({ exp: now + 100 }))],
+    ['has expired', () => jwt((now) => ({ iat: now - 100, exp: now - 1 }))],
+    ['is old and has no exp', () => jwt((now) => ({ iat: now - 61 }))],
+    ['is from the future', () => jwt((now) => ({ iat: now + 600 }))],
+    ['lasts too long', () => jwt((iat) => ({ iat, exp: iat + 367 * 86_400 }))],
+    ['has odd namespaces', () => jwt((iat) => ({ iat, namespaces: 'node' }))],
+  ])('a token that %s is refused', async (_, token) => {
+    const { url } = await serve();
+    expect(await statuses(url, { authorization: token() && `Bearer ${token()}` })).toEqual([401, 401, 401]);
+  });
+
+  test('a token from months ago holds until its exp, in a header or in the query', async () => {
+    const { url } = await serve();
+    const token = jwt((now) => ({ iat: now - 200 * 86_400, exp: now + 600 }));
+    expect(await statuses(url, { authorization: `bearer ${token}` })).toEqual([200, 200, 101]);
+    expect(await send(url, `GET /rpc?token=${token}`, { ...UPGRADE, authorization: '' })).toEqual({ status: 101 });
+  });
+
+  test('a token is held to its namespaces, and cannot make another', async () => {
+    const { url, admin } = await serve({ maxTokenAge: 120_000 });
+    const token = await admin.call<string>('admin.token', { namespaces: ['broadcast'] });
+    const limited = await client({ url, token });
+    expect(await limited.call('broadcast.publish', ['news', ''])).toMatchObject({ peers: 0 });
+    await expect(limited.call('node.info')).rejects.toMatchObject({ code: 'FORBIDDEN' });
+    const headers = { authorization: `Bearer ${token}` };
+    expect(await send(url, 'GET /peers', headers)).toMatchObject(refusal(403, 'FORBIDDEN'));
+    expect(await send(url, 'POST /', headers, INFO)).toMatchObject({
+      body: { error: { data: { code: 'FORBIDDEN' } } },
+    });
+
+    const full = await client({ url, secret: SECRET });
+    await expect(full.call('admin.token')).rejects.toMatchObject({ code: 'FORBIDDEN' });
+    await expect(admin.token({ ttl: 121_000 })).rejects.toThrow(/maxTokenAge/);
+    await expect(admin.token({ namespaces: ['metrcs'] })).rejects.toThrow(/no namespace "metrcs"/);
+  });
+
+  test('each endpoint serves the namespaces that it lists', async () => {
+    const { url } = await serve({ namespaces: { http: ['broadcast'], ws: ['node'] } });
+    expect(await send(url, 'GET /peers')).toMatchObject(refusal(403, 'FORBIDDEN'));
+    expect(await send(url, 'POST /publish/news')).toMatchObject({ status: 200 });
+    const webSocket = await client({ url, secret: SECRET });
+    expect(await webSocket.call('node.peers')).toEqual([]);
+    await expect(webSocket.call('bans.list')).rejects.toMatchObject({ code: 'FORBIDDEN' });
+
+    const inherited = await client({ url: (await serve({ namespaces: { http: [] } })).url, secret: SECRET });
+    await expect(inherited.call('node.info')).rejects.toMatchObject({ code: 'FORBIDDEN' });
+  });
+
+  test('a Host that is not listed is refused, even with a token and on a public route', async () => {
+    const { url } = await serve({ hosts: ['Node.example'] });
+    for (const host of ['rebound.example', 'localhost.rebound.example:80', '127.0.0.1.example', 'a@localhost']) {
+      expect(await statuses(url, { host })).toEqual([403, 403, 403]);
+      expect(await send(url, 'GET /health', { host })).toMatchObject(refusal(403, 'FORBIDDEN'));
+    }
+    for (const host of ['node.example:7700', 'LOCALHOST', '[::1]:7700']) {
+      expect(await statuses(url, { host })).toEqual([200, 200, 101]);
+    }
+  });
+
+  test('an Origin that is not listed is refused, and a listed one gets CORS', async () => {
+    const { url } = await serve({ origins: ['https://App.example/'] });
+    for (const origin of ['https://page.example', 'http://app.example', 'http://127.0.0.1:1', 'null']) {
+      expect(await statuses(url, { origin })).toEqual([403, 403, 403]);
+    }
+    for (const origin of ['https://app.example', url]) expect(await statuses(url, { origin })).toEqual([200, 200, 101]);
+    const preflight = (origin: string) => send(url, 'OPTIONS /rpc', { origin, authorization: '' });
+    const allowed = { status: 204, headers: { 'access-control-allow-origin': 'https://app.example' } };
+    expect(await preflight('https://app.example')).toMatchObject(allowed);
+    expect((await preflight('https://page.example')).headers).not.toHaveProperty('access-control-allow-origin');
+  });
+
+  test('a body over its limit is refused, announced or not, and so is a WebSocket message', async () => {
+    const { url } = await serve({ maxBody: 1000 });
+    const tooLarge = refusal(413, 'BODY_TOO_LARGE');
+    expect(await send(url, 'POST /', {}, INFO.padEnd(1000))).toMatchObject({ status: 200 });
+    expect(await send(url, 'POST /', {}, INFO.padEnd(1001))).toMatchObject(tooLarge);
+    expect(await send(url, 'POST /', { expect: '100-continue' }, INFO.padEnd(1001))).toMatchObject(tooLarge);
+    expect(await send(url, 'POST /', {}, [INFO, ' '.repeat(600), ' '.repeat(600)])).toMatchObject(tooLarge);
+    const webSocket = await client({ url, secret: SECRET });
+    await expect(webSocket.call('node.info', ['x'.repeat(1000)])).rejects.toThrow(/maxBody/);
+  });
+
+  test('a connection past the limit is closed', async () => {
+    const { url } = await serve({ maxConnections: 1 });
+    const first = await client({ url, secret: SECRET });
+    await expect(connectAdmin({ url, secret: SECRET })).rejects.toMatchObject({ code: 'ADMIN_UNREACHABLE' });
+    expect(await first.call('node.peers')).toEqual([]);
+  });
+
+  test('a WebSocket subscriber that stops reading is dropped', async () => {
+    const { url, node, logs } = await serve({ maxBuffered: 100_000 });
+    const listeners = new Set<(event: unknown) => void>();
+    node.get(RpcRegistry).addSubscription('test.flood', (emit) => {
+      listeners.add(emit);
+      return () => listeners.delete(emit);
+    });
+    const socket = new WebSocket(`${url}/rpc?token=${await mintToken(SECRET)}`);
+    await once(socket, 'open');
+    socket.send('{"jsonrpc":"2.0","id":1,"method":"rpc.subscribe","params":["test.flood"]}');
+    await once(socket, 'message');
+    socket.pause();
+    for (let sent = 0; sent < 500 && listeners.size > 0; sent++) {
+      for (const emit of listeners) emit('x'.repeat(100_000));
+      await new Promise(setImmediate);
+    }
+    expect([listeners.size, logs.join()]).toEqual([0, expect.stringContaining('was dropped')]);
+    socket.resume();
+    const [code, reason] = await once(socket, 'close');
+    expect([code, String(reason)]).toEqual([1008, expect.stringContaining('maxBuffered')]);
+  });
+
+  test('a client that never finishes its request does not keep the node from closing', async () => {
+    const { url, node } = await serve();
+    const socket = connect(Number(new URL(url).port), '127.0.0.1');
+    socket.write('POST /rpc HTTP/1.1\r\n');
+    await send(url, 'GET /health');
+    const ended = once(socket.resume(), 'close');
+    await node.close();
+    expect(await ended).toEqual([false]);
+  });
+
+  test('the same guards serve a server of your own', async () => {
+    const { admin, node } = await start();
+    const server = await serveGuarded(
+      { secret: SECRET },
+      {
+        onRequest: ({ body }, response) => response.end(String(body.length)),
+        onWebSocket: () => (channel) => admin.serve(channel),
+      },
+    );
+    onTestFinished(() => server.close());
+    expect(await send(server.url, 'PUT /any', {}, 'abc')).toMatchObject({ status: 200, body: 3 });
+    expect(await statuses(server.url, { authorization: '' })).toEqual([401, 401, 401]);
+    const remote = await client({ url: `${server.url}/nodes/a/rpc`, token: await mintToken(SECRET) });
+    expect(await remote.call('node.info')).toMatchObject({ id: node.id });
+  });
+});
+
+test.each([
+  [{ listen: 'tcp://127.0.0.1:1' }, /'listen'/],
+  [{ listen: 70_000 }, /'listen'/],
+  [{ secret: 'hunter2' }, /64 hex digits\.$/],
+  [{ origins: ['example.org'] }, /'origins'/],
+  [{ hosts: ['http://example.org'] }, /'hosts'/],
+  [{ socket: true }, /dataDir/],
+  [{ namespaces: { http: ['nodes'] } }, /no namespace "nodes"/],
+  [{ namespace: {} }, /Did you mean 'namespaces'/],
+])('%j is refused', async (options, problem) => {
+  await expect(start(options)).rejects.toMatchObject({ code: 'BAD_OPTION', message: expect.stringMatching(problem) });
+});
