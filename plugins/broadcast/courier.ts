@@ -59,23 +59,39 @@ export class Courier {
   private readonly backups: Tray<Mention>;
   private readonly offers: Tray<Mention>;
   private readonly pulls: Tray<MessageId>;
+  private forwards: [entry: Entry, duty: Duty, peers: readonly Peer[]][] = [];
 
   constructor(
     private readonly maxSize: number,
     pullDelay: number,
   ) {
-    const soon = (flush: () => void): void => this.clock.defer(flush);
+    const soon = (flush: () => void): void => this.clock.nextTurn(flush);
     const later = (flush: () => void): void => void this.clock.after(pullDelay * BACKUP_DELAY, flush);
     this.backups = new Tray(later, (peer, mentions) => announce(peer, Kind.BACKUP, mentions));
     this.offers = new Tray(soon, (peer, mentions) => announce(peer, Kind.OFFER, mentions));
     this.pulls = new Tray(soon, (peer, ids) => post(peer, PullType, encodePull(ids)));
+    // The links begin to drain straight after this.
+    this.node.signal.addEventListener('abort', () => {
+      this.backups.flush();
+      this.flushForwards();
+    });
   }
 
   /** Every payload leaves through here, encoded once for all `peers`. Resolves when they have room for more. */
   carry(entry: Entry, duty: Duty, peers: readonly Peer[]): Promise<BroadcastResult> {
     const { body, signature, hops, vouched, letter } = entry;
     const frame = encodeCopy({ body, signature, duty, hops: hops + 1, vouched });
-    return this.node.broadcast(this.copyTypeOf(letter), frame, { to: peers });
+    const type = this.copyTypeOf(letter);
+    if (!this.node.signal.aborted) return this.node.broadcast(type, frame, { to: peers });
+    // A node that has begun to close refuses a broadcast, although its links still take a last message.
+    for (const peer of peers) post(peer, type, frame);
+    return Promise.resolve({ sent: peers.filter(({ connected }) => connected), failed: [] });
+  }
+
+  /** As `carry`, once I/O has had its turn, so that what came on many links leaves in one write on each. */
+  forward(entry: Entry, duty: Duty, peers: readonly Peer[]): void {
+    if (peers.length > 0 && this.forwards.push([entry, duty, peers]) === 1)
+      this.clock.nextTurn(() => this.flushForwards());
   }
 
   /** Tells `peer` to pull the message if it does not come. */
@@ -90,6 +106,12 @@ export class Courier {
 
   pull(id: MessageId, peer: Peer): void {
     this.pulls.put(peer, id);
+  }
+
+  private flushForwards(): void {
+    const { forwards } = this;
+    this.forwards = [];
+    for (const [entry, duty, peers] of forwards) this.carry(entry, duty, peers).catch(() => {});
   }
 
   private copyTypeOf(carriage: Carriage): MessageType<Uint8Array> {

@@ -108,7 +108,7 @@ export class Engine {
 
     const now = this.clock.now();
     this.gatekeeper.remember(id, letter);
-    const wanted = this.puller.fulfil(id, peer, now);
+    const wanted = this.puller.fulfil(id, peer);
     const envelope = { id, letter, body: new Uint8Array(copy.body), signature: new Uint8Array(copy.signature) };
     const entry = entryOf(envelope, Math.min(copy.hops, MAX_HOPS), Math.max(height, wanted.height), now);
     return this.deliver(entry, payload, peer, copy.vouched, wanted.pulled);

@@ -1,4 +1,4 @@
-import { Clock, inject, type Peer, Random, type Timer } from '../../src/core.js';
+import { Clock, inject, type Peer, Random } from '../../src/core.js';
 import type { Courier } from './courier.js';
 import type { Ledger } from './ledger.js';
 import type { MessageId } from './message-id.js';
@@ -6,8 +6,9 @@ import type { Settings } from './options.js';
 import { transferTime, Wants } from './wants.js';
 import { Kind } from './wire.js';
 
-/** A review visits every want, so those that the timer starts are at least this far apart. */
-const REVIEW_GAP = 50;
+/** The step of the timer, which runs only while something is wanted. */
+const TICK = 100;
+const NEVER = Number.POSITIVE_INFINITY;
 /** A digest can come from far ahead of a payload, which has about this many links still to cross. */
 const DIGEST_LEAD = 4;
 /** A peer that crashes owes a few messages. One that owes this many has announced what it does not have. */
@@ -20,8 +21,10 @@ export class Puller {
   private readonly clock = inject(Clock);
   private readonly random = inject(Random);
   private readonly wants: Wants<Peer>;
-  private timer: Timer | undefined;
-  private timerAt = Number.POSITIVE_INFINITY;
+  /** When the timer should fire, and by how much it has been late so far. */
+  private tickAt = NEVER;
+  private stalled = 0;
+  private reviewAt = NEVER;
 
   constructor(
     private readonly settings: Settings,
@@ -36,33 +39,31 @@ export class Puller {
 
   /** `peer` says that it has a message which this node lacks. Returns false if it has said that of too many. */
   expect(peer: Peer, kind: Kind, id: MessageId, claimedSize: number, height: number): boolean {
-    const now = this.clock.now();
+    const now = this.now();
     const size = Math.min(claimedSize, this.settings.maxSize);
     const due = now + this.delay(kind, size);
     if (!this.wants.add(id, peer, size, height, due)) return false;
     if (kind === Kind.OFFER) this.wants.pursue(id, now);
-    this.reviewAt(due, now);
+    this.reviewBy(due);
     return true;
   }
 
   /** A message has come from `peer`, and is proven. */
-  fulfil(id: MessageId, peer: Peer, now: number): { pulled: boolean; height: number } {
-    const outcome = this.wants.fulfil(id, peer, now);
+  fulfil(id: MessageId, peer: Peer): { pulled: boolean; height: number } {
+    const outcome = this.wants.fulfil(id, peer, this.now());
     if (this.wants.unblocked) this.review();
     return outcome;
   }
 
   /** What `peer` sent for this id was not taken, so another is asked. */
   dismiss(id: MessageId, peer: Peer): void {
-    const now = this.clock.now();
-    this.wants.dismiss(id, peer, now);
-    this.reviewAt(now, now);
+    this.wants.dismiss(id, peer, this.now());
+    this.reviewBy(this.now());
   }
 
   forget(peer: Peer): void {
-    const now = this.clock.now();
     this.wants.forget(peer);
-    this.reviewAt(now, now);
+    this.reviewBy(this.now());
   }
 
   /** It has jitter, so that the first of a bucket's backups to pull spares the others. */
@@ -72,21 +73,30 @@ export class Puller {
     return (this.settings.pullDelay + links * transferTime(size)) * (1 + this.random.float() / 2);
   }
 
-  private reviewAt(time: number, now: number): void {
-    const at = Math.max(time, now + REVIEW_GAP);
-    if (at >= this.timerAt || this.wants.isEmpty) return;
-    this.timer?.cancel();
-    this.timerAt = at;
-    this.timer = this.clock.after(at - now, () => {
-      this.timerAt = Number.POSITIVE_INFINITY;
-      this.review();
+  /**
+   * The time, less what this process has spent stalled. A busy node has payloads waiting in its sockets, and pulling
+   * them a second time would only make it busier.
+   */
+  private now(): number {
+    return Math.min(this.clock.now(), this.tickAt) - this.stalled;
+  }
+
+  private reviewBy(time: number): void {
+    this.reviewAt = Math.min(this.reviewAt, time);
+    if (this.tickAt !== NEVER || this.wants.isEmpty) return;
+    this.tickAt = this.clock.now() + TICK;
+    this.clock.after(TICK, () => {
+      this.stalled += Math.max(0, this.clock.now() - this.tickAt);
+      this.tickAt = NEVER;
+      if (this.reviewAt <= this.now()) this.review();
+      else this.reviewBy(this.reviewAt);
     });
   }
 
   private review(): void {
-    const now = this.clock.now();
-    const { silent, next } = this.wants.review(now);
-    if (next !== undefined) this.reviewAt(next, now);
+    const { silent, next } = this.wants.review(this.now());
+    this.reviewAt = NEVER;
+    this.reviewBy(next);
     for (const [peer, owed] of silent) {
       const points = owed < MANY_OWED ? POINTS_FOR_FEW : POINTS_FOR_MANY;
       this.ledger.penalize(peer, points, 'announced messages and did not send them');

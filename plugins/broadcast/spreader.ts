@@ -42,10 +42,10 @@ export class Spreader {
     const { courier } = this;
     const { delegates, others, dutyOfOthers } = this.audience(entry, from);
     if (offCourse && entry.body.length > SMALL) for (const peer of delegates) courier.offer(entry, Duty.SUBTREE, peer);
-    else if (delegates.length > 0) courier.carry(entry, Duty.SUBTREE, delegates).catch(() => {});
+    else courier.forward(entry, Duty.SUBTREE, delegates);
 
     if (this.neighbours.tree) for (const peer of others) courier.offer(entry, dutyOfOthers, peer);
-    else if (others.length > 0) courier.carry(entry, dutyOfOthers, others).catch(() => {});
+    else courier.forward(entry, dutyOfOthers, others);
   }
 
   /** It also tells the backups, and marks the entry as covered. */

@@ -60,8 +60,8 @@ interface Want<Source> {
 export interface Review<Source> {
   /** The sources that were asked and have answered nothing since, with how many messages they owe. */
   readonly silent: Map<Source, number>;
-  /** When to review again, if anything is still wanted. */
-  readonly next: number | undefined;
+  /** When to review again: `Infinity` if nothing is wanted. */
+  readonly next: number;
 }
 
 /**
@@ -156,7 +156,7 @@ export class Wants<Source> {
       }
     }
     this.unblocked = false;
-    return { silent, next: this.isEmpty ? undefined : next };
+    return { silent, next };
   }
 
   private askIfDue(id: MessageId, want: Want<Source>, now: number): void {
