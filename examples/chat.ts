@@ -1,17 +1,18 @@
-// A chat between terminals. Run `npx tsx examples/chat.ts` in one, and what it prints in another.
+// A chat between terminals. Run `npx tsx examples/chat.ts` in one, and what it prints in any number of others.
+// Any member can be the way in, and a line reaches everyone, linked to its writer or not.
 import { createInterface } from 'node:readline';
-import { type Context, createNode, message, on, type Peer, plugin, printable, text } from 'peerbus';
+import { type Context, configure, createNode, message, on, plugin, printable, text } from 'peerbus';
+import { Broadcast } from 'peerbus/broadcast';
+import { Discovery } from 'peerbus/discovery';
 
-const Line = message('chat/line', text(), { maxSize: 4096 });
+const Line = message('chat/line', text(), { gossip: true, maxSize: 4096 });
+const Presence = message('chat/presence', text(), { gossip: true, maxSize: 16 });
 
 @plugin({ name: 'chat' })
 class Chat {
-  peerConnect({ id }: Peer): void {
-    console.log(`* ${id.slice(0, 8)} joined`);
-  }
-
-  peerDisconnect({ id }: Peer): void {
-    console.log(`* ${id.slice(0, 8)} left`);
+  @on(Presence)
+  note(change: string, { origin }: Context): void {
+    console.log(`* ${origin.slice(0, 8)} ${change === 'joined' ? 'joined' : 'left'}`);
   }
 
   @on(Line)
@@ -25,11 +26,17 @@ function complain({ message }: Error): void {
   console.error(`* ${message}`);
 }
 
-const node = await createNode({ listen: process.env.LISTEN ?? 'tcp://127.0.0.1:0', plugins: [Chat] });
+const node = await createNode({
+  listen: process.env.LISTEN ?? 'tcp://127.0.0.1:0',
+  plugins: [configure(Discovery, { seeds: process.argv.slice(2) }), Broadcast, Chat],
+});
+const broadcast = node.get(Broadcast);
+await node.get(Discovery).joined({ timeout: 15_000 }).catch(complain);
 console.log(`* Others join with: npx tsx examples/chat.ts ${node.addresses[0]}`);
-for (const address of process.argv.slice(2)) await node.connect(address).catch(complain);
+await broadcast.publish(Presence, 'joined');
 
 for await (const line of createInterface({ input: process.stdin })) {
-  await node.broadcast(Line, line).then(({ sent }) => sent.length > 0 || console.log('* nobody is here'), complain);
+  await broadcast.publish(Line, line).then(({ peers }) => peers > 0 || console.log('* nobody is here'), complain);
 }
+await broadcast.publish(Presence, 'left');
 await node.close();

@@ -1,8 +1,11 @@
-// What `npm start` runs: five nodes on loopback TCP.
-import { configure, createNode, json, message, msgpack, on, plugin, request, text } from 'peerbus';
+// What `npm start` runs: five nodes on loopback TCP, and then a network that grows from one seed.
+import { configure, createNode, json, type LocalNode, message, msgpack, on, plugin, request, text } from 'peerbus';
+import { Broadcast } from 'peerbus/broadcast';
+import { Discovery } from 'peerbus/discovery';
 
 const News = message('news', text());
 const Prize = message('prize', msgpack<{ coins: number }>());
+const Headline = message('headline', text(), { gossip: true });
 const Sum = request('math/sum', json<number[]>(), json<number>());
 
 @plugin({ name: 'player' })
@@ -52,4 +55,33 @@ await host.broadcastRandom(Prize, { coins: 10 }, 2);
 
 await host.close();
 await Promise.all(players.map((player) => player.close()));
+
+/** Starts a node that knows only the seeds, and finds the others by itself. */
+async function join(seeds: readonly string[]): Promise<LocalNode> {
+  const node = await createNode({ listen: 'tcp://127.0.0.1:0', plugins: [configure(Discovery, { seeds }), Broadcast] });
+  await node.get(Discovery).joined();
+  return node;
+}
+
+console.log('\nSix nodes join from one seed, which then leaves');
+const seed = await join([]);
+const author = await join(seed.addresses);
+const readers: LocalNode[] = [];
+while (readers.length < 5) readers.push(await join(seed.addresses));
+await seed.close();
+
+console.log(`  ${author.id.slice(0, 8)} publishes to the whole network`);
+const arrivals = readers.map(
+  (reader) =>
+    new Promise<void>((resolve) => {
+      reader.on(Headline, (line, { origin }) => {
+        console.log(`  ${reader.id.slice(0, 8)} reads, signed by ${origin.slice(0, 8)}: ${line}`);
+        resolve();
+      });
+    }),
+);
+await author.get(Broadcast).publish(Headline, 'no server needed');
+await Promise.all(arrivals);
+
+await Promise.all([author, ...readers].map((node) => node.close()));
 console.log('\nEvery node has closed.');

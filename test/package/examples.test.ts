@@ -12,7 +12,10 @@ test.each([
     /^The reader has lost a like.*PEERBUS_SEED=\d+\n.*like from fan.*reader gets board\/post.*passes 100 seeds/s,
   ],
   ['protobuf', /^block 7: mint 50, pay 20\n$/],
-  ['demo', /6, 6, 6, 6\n\n.*\n(.*game begins\n){4}\n.*\n(.*10 coins\n){2}\nEvery node has closed/],
+  [
+    'demo',
+    /6, 6, 6, 6\n\n.*\n(.*game begins\n){4}\n.*\n(.*10 coins\n){2}\n.*one seed.*\n.*\n(.*no server needed\n){5}\nEvery node has closed/,
+  ],
 ])('the %s example runs, and ends by itself', async (name, output) => {
   expect(await node([...TSX, `examples/${name}.ts`])).toEqual({
     code: 0,
@@ -28,17 +31,32 @@ function chat(...args: string[]) {
   return { child, read: async () => (await lines.next()).value as string };
 }
 
-test('the chat example carries lines between two processes, as text', async () => {
+test('the chat example carries lines as text, also once the way in has left', async () => {
+  const addressOf = async (member: ReturnType<typeof chat>) => (await member.read()).split(' ').at(-1) as string;
   const first = chat();
-  const second = chat((await first.read()).split(' ').at(-1) as string);
-  await second.read();
-  for (const end of [first, second]) expect(await end.read()).toMatch(/joined$/);
-  first.child.stdin.write('good morning\n');
-  expect(await second.read()).toMatch(/^\w{8}: good morning$/);
-  const exits = [once(second.child, 'exit'), once(first.child, 'exit')];
-  second.child.stdin.end('bye \u001b[2J\n');
-  expect(await first.read()).toMatch(/: bye \\u\{1b\}\[2J$/);
-  expect(await first.read()).toMatch(/left$/);
-  first.child.stdin.end();
-  expect((await Promise.all(exits)).map(([code]) => code)).toEqual([0, 0]);
+  const seed = await addressOf(first);
+  const second = chat(seed);
+  await addressOf(second);
+  expect(await first.read()).toMatch(/joined$/);
+  const third = chat(seed);
+  await addressOf(third);
+  for (const member of [first, second]) expect(await member.read()).toMatch(/joined$/);
+
+  const exits = [first, second, third].map(({ child }) => once(child, 'exit'));
+  const next = async (member: ReturnType<typeof chat>) => {
+    let line = await member.read();
+    // A member that starts quickly may still be told of the one that joined before it.
+    while (line.endsWith('joined')) line = await member.read();
+    return line;
+  };
+  first.child.stdin.end('good morning\n');
+  for (const member of [second, third]) {
+    const lines = [await next(member), await next(member)].sort();
+    expect(lines).toEqual([expect.stringMatching(/left$/), expect.stringMatching(/^\w{8}: good morning$/)]);
+  }
+  await exits[0];
+  second.child.stdin.write('bye \u001b[2J\n');
+  expect(await next(third)).toMatch(/: bye \\u\{1b\}\[2J$/);
+  for (const { child } of [second, third]) child.stdin.end();
+  expect((await Promise.all(exits)).map(([code]) => code)).toEqual([0, 0, 0]);
 });
