@@ -1,0 +1,19 @@
+import { type LocalNode, PeerbusError } from '../../src/core.js';
+
+/** Calls `end` when the caller's signal aborts or the node closes, at once if that is so. Returns a remover. */
+export function onAbort(
+  node: LocalNode,
+  signal: AbortSignal | undefined,
+  what: string,
+  end: (error: PeerbusError) => void,
+): () => void {
+  // A joined signal spares the node's own a listener for each download, and Node's warning about their number.
+  const either = AbortSignal.any(signal ? [node.signal, signal] : [node.signal]);
+  const abort = (): void => {
+    if (node.signal.aborted) end(new PeerbusError('NODE_CLOSED', `The node closed during ${what}.`));
+    else end(new PeerbusError('ABORTED', `A signal aborted ${what}.`, { cause: signal?.reason }));
+  };
+  if (either.aborted) abort();
+  else either.addEventListener('abort', abort);
+  return () => either.removeEventListener('abort', abort);
+}
