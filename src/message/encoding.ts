@@ -32,13 +32,24 @@ export function encodeValue<T>(type: Type<T>, value: T, limits: Limits): Uint8Ar
   return bytes;
 }
 
-export function decodeValue<T>(type: Type<T>, bytes: Uint8Array, peer: string): T {
+export function decodeValue<T>(type: Type<T>, bytes: Uint8Array, peer: string | undefined): T {
   try {
     return type.codec.decode(bytes);
   } catch (cause) {
     const message = `Cannot decode ${describe(type)}: ${printable(messageOf(cause), 500)}`;
     throw new PeerbusError('DECODE_FAILED', message, { cause, peer });
   }
+}
+
+/** Decodes a value that came inside another message, and so has passed none of a link's checks. */
+export function decodeCarried<T>(type: Type<T>, bytes: Uint8Array, codec: string, limits: Limits, peer?: string): T {
+  if (codec !== type.codec.name) {
+    const problem = `${describe(type)} was sent in ${quoted(codec)}, but the receiver has it in ${quoted(type.codec.name)}`;
+    throw new PeerbusError('CODEC_MISMATCH', `${problem}. Use one definition at both ends.`, { peer });
+  }
+  const limit = sizeLimitOf(type, limits);
+  if (bytes.length > limit) throw tooLarge(type, bytes.length, limit, peer);
+  return decodeValue(type, bytes, peer);
 }
 
 /** The error for a message that a link passed over: too large, or else it would not decompress. */

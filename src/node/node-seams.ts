@@ -2,7 +2,7 @@ import type { Handshake } from '../connection/handshake.js';
 import type { LinkTransport } from '../connection/link.js';
 import type { Transport } from '../connection/transport.js';
 import type { Upgrader } from '../connection/upgrader.js';
-import { encodeValue } from '../message/encoding.js';
+import { decodeCarried, encodeValue } from '../message/encoding.js';
 import type { HandlerWrapper, Router } from '../message/router.js';
 import type { Type, TypeName } from '../message/types.js';
 import type { Doorkeepers } from './doorkeepers.js';
@@ -74,6 +74,10 @@ export class NodeSeams extends Seams {
 
   encode<T>(type: Type<T>, value: T): Uint8Array {
     return new Uint8Array(encodeValue(type, value, this.#parts.limits));
+  }
+
+  decode<T>(type: Type<T>, bytes: Uint8Array, codec: string, peer?: string): T {
+    return decodeCarried(type, bytes, codec, this.#parts.limits, peer);
   }
 
   deliver(delivery: Delivery): Promise<DeliveryOutcome> {

@@ -85,6 +85,14 @@ export abstract class Seams {
   abstract encode<T>(type: Type<T>, value: NoInfer<T>): Uint8Array;
 
   /**
+   * Decodes a value that a plugin carried, as if it had come by itself. Throws `CODEC_MISMATCH`, `MESSAGE_TOO_LARGE`
+   * or `DECODE_FAILED`.
+   * @param codec The name of the codec that its sender used.
+   * @param peer The id of its sender, for the error.
+   */
+  abstract decode<T>(type: Type<T>, bytes: Uint8Array, codec: string, peer?: string): T;
+
+  /**
    * Sends a message through `validate`, `receive` and its handlers, and resolves when they have finished. Rejects,
    * besides reporting on `error`, if it is too large, will not decode, may not have that author, or a handler throws.
    * Deliveries from one peer reach handlers in the order of the calls. A carrier's handler should return this
