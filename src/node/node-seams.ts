@@ -6,10 +6,11 @@ import { decodeCarried, encodeValue } from '../message/encoding.js';
 import type { HandlerWrapper, Router } from '../message/router.js';
 import type { Type, TypeName } from '../message/types.js';
 import type { Doorkeepers } from './doorkeepers.js';
-import { PeerbusError } from './errors.js';
+import { coded, PeerbusError } from './errors.js';
 import type { Limits } from './limits.js';
 import { rejected } from './promises.js';
 import { RemotePeer } from './remote-peer.js';
+import type { Reporter } from './reporter.js';
 import { type Delivery, type DeliveryOutcome, type Doorkeeper, type Resolver, Seams } from './seams.js';
 import type { Session } from './session.js';
 import type { Transports } from './transports.js';
@@ -18,6 +19,7 @@ import type { Transports } from './transports.js';
 export interface SeamParts {
   readonly limits: Limits;
   readonly router: Router;
+  readonly reporter: Reporter;
   readonly transports: Transports;
   readonly upgrader: Upgrader;
   readonly resolvers: Resolver[];
@@ -70,6 +72,10 @@ export class NodeSeams extends Seams {
 
   wrapHandlers(wrapper: HandlerWrapper): void {
     this.#parts.router.wrap(wrapper);
+  }
+
+  unsent(error: unknown): Promise<never> {
+    return this.#parts.reporter.unsent(coded(error, 'PLUGIN_FAILED', 'The message could not be sent'));
   }
 
   encode<T>(type: Type<T>, value: T): Uint8Array {

@@ -144,6 +144,7 @@ class RunningNode extends LocalNode {
     const seams = new NodeSeams({
       limits,
       router: this.#services.router,
+      reporter,
       transports,
       upgrader: new Upgrader({ identity, cryptography, clock, reporter, network, handshakeTimeout, greeting }),
       resolvers: this.#dialer.resolvers,

@@ -81,6 +81,12 @@ export abstract class Seams {
   /** Puts a function around every handler, present and future, to time or trace it. It runs once for each handler. */
   abstract wrapHandlers(wrapper: HandlerWrapper): void;
 
+  /**
+   * What to return for a message that could not be queued, as `send` does: a rejected promise that is never an
+   * unhandled rejection, and that is logged if nobody looks at it.
+   */
+  abstract unsent(error: unknown): Promise<never>;
+
   /** Encodes a value as `send` would, within its size limit, into bytes that the caller owns. */
   abstract encode<T>(type: Type<T>, value: NoInfer<T>): Uint8Array;
 
