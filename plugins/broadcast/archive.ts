@@ -11,7 +11,7 @@ export interface Entry extends Envelope {
   /** The links that it crossed to come here. */
   readonly hops: number;
   /** Monotonic time. */
-  readonly arrivedAt: number;
+  arrivedAt: number;
   /** Whether a rule of this node has accepted it. */
   vouched: boolean;
   /** This node answers for the buckets below this height. */
@@ -45,6 +45,11 @@ export class Archive {
     this.bytes += entry.body.length + ENTRY_COST;
     this.end++;
     while (this.bytes > this.capacity && this.byId.size > 1) this.dropOldest();
+  }
+
+  /** Takes a message back, so that nobody hears of it or can pull it. */
+  withdraw(entry: Entry): void {
+    entry.arrivedAt = Number.NEGATIVE_INFINITY;
   }
 
   get(id: MessageId, now: number): Entry | undefined {

@@ -39,8 +39,11 @@ export class Digests {
     const behind = [...all.values()].filter(({ cursor }) => cursor < archive.end);
     // Shuffled, or else every node would serve its oldest links first, and those lead to the same few nodes.
     const queue = this.random.sample(behind).sort((a, b) => a.cursor - b.cursor);
-    for (const neighbour of queue.slice(0, Math.max(MIN_LINKS, Math.ceil(all.size / ROUNDS))))
-      this.send(neighbour, now);
+    const share = Math.max(MIN_LINKS, Math.ceil(all.size / ROUNDS));
+    // New links have a share of their own, so that a peer that keeps reconnecting cannot starve the old ones.
+    const fresh = queue.filter(({ cursor }) => cursor === 0).slice(0, share);
+    const old = queue.filter(({ cursor }) => cursor > 0).slice(0, share);
+    for (const neighbour of [...fresh, ...old]) this.send(neighbour, now);
   }
 
   private send(neighbour: Neighbour, now: number): void {

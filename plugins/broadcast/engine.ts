@@ -13,7 +13,7 @@ import {
 } from '../../src/core.js';
 import { Validation } from '../validation/index.js';
 import { Archive, ENTRY_COST, type Entry } from './archive.js';
-import { Courier, mayCarry } from './courier.js';
+import { announce, Courier, mayCarry } from './courier.js';
 import { Digests } from './digests.js';
 import { DuplicateKeys } from './duplicate-keys.js';
 import { type Envelope, type Letter, Notary, readBody } from './envelope.js';
@@ -69,23 +69,16 @@ export class Engine {
     this.puller = new Puller(settings, this.courier, this.ledger);
   }
 
-  /** Signs a message and sends it. While there is a link, it is queued before this returns. */
-  async publish(letter: Letter, payload: Uint8Array, self: boolean): Promise<PublishResult> {
+  /** Signs a message and sends it, or throws. While there is a link, it is queued before this returns. */
+  publish(letter: Letter, payload: Uint8Array, self: boolean): Promise<PublishResult> {
     const entry = entryOf(this.notary.seal(letter, payload), 0, TOP, this.clock.now());
     if (!this.gatekeeper.remember(entry.id, letter)) {
       const problem = `There is no room for another unexpired message of this node among ${this.settings.maxSeen}`;
       throw new PeerbusError('BROADCAST_FULL', `${problem}. Wait, shorten the ttl, or raise the option 'maxSeen'.`);
     }
+    const result = this.launch(entry);
     if (self) this.deliverOwn(letter, payload);
-
-    const { all, tree } = this.neighbours;
-    while (all.size === 0 && tree?.pending.length) await Promise.race(tree.pending);
-    const sends = this.spreader.launch(entry);
-    // A message that nobody took is not kept, so that publishing it again later makes no duplicate.
-    if (sends.length > 0) this.keep(entry);
-    const peers = (await Promise.all(sends)).reduce((sum, { sent }) => sum + sent.length, 0);
-    this.ledger.published(entry, peers);
-    return { id: hexOf(entry.id), peers };
+    return result;
   }
 
   /** Takes a payload. If it is new, resolves when its handlers have finished, and so holds back a fast sender. */
@@ -102,7 +95,7 @@ export class Engine {
     const opened = readBody(copy.body);
     if (!opened) return this.turnAway(id, peer, 'malformed');
     const { letter, payload } = opened;
-    const objection = this.gatekeeper.objection(letter, payload.length, peer);
+    const objection = this.gatekeeper.objection(id, letter, payload.length, peer);
     if (objection) return this.turnAway(id, peer, objection);
     if (!this.notary.verify(letter.author, hash, copy.signature)) return this.turnAway(id, peer, 'forged');
 
@@ -115,6 +108,10 @@ export class Engine {
   }
 
   onAnnouncement(kind: Kind, mentions: readonly Mention[], peer: Peer): void {
+    if (kind === Kind.GONE) {
+      for (const { id } of mentions) this.puller.dismiss(id, peer);
+      return;
+    }
     // What is older than this node, an earlier run of it may have delivered.
     const uptime = this.clock.now() - this.startedAt;
     const subtree = this.neighbours.heightOf(Duty.SUBTREE, peer);
@@ -123,8 +120,8 @@ export class Engine {
       const height = duty === Duty.SUBTREE ? subtree : this.neighbours.heightOf(duty, peer);
       if (this.gatekeeper.hasSeen(id)) {
         if (kind === Kind.OFFER) this.raise(id, height, peer);
-      } else if (age <= uptime && !this.puller.expect(peer, kind, id, size, height)) {
-        overflows = true;
+      } else if (age <= uptime && this.gatekeeper.isWorthPulling(id, size)) {
+        if (!this.puller.expect(peer, kind, id, size, height)) overflows = true;
       }
     }
     if (overflows) this.ledger.dropped(undefined, peer, 'too-many-announced');
@@ -132,11 +129,15 @@ export class Engine {
 
   /** Sends each message that is still here, at the pace of the link. */
   async onPull(ids: readonly MessageId[], peer: Peer): Promise<void> {
+    const gone: Mention[] = [];
     let isGreedy = false;
     this.neighbours.tree?.promote(peer);
     for (const id of ids) {
       const entry = this.archive.get(id, this.clock.now());
-      if (!entry || !mayCarry(peer, entry)) continue;
+      if (!entry || !mayCarry(peer, entry)) {
+        gone.push({ id, duty: Duty.NONE, size: 0, age: 0 });
+        continue;
+      }
       entry.pulledBy ??= [];
       if (entry.pulledBy.filter((puller) => puller === peer.id).length >= MAX_PULLS) {
         isGreedy = true;
@@ -145,6 +146,8 @@ export class Engine {
         await this.courier.carry(entry, Duty.NONE, [peer]);
       }
     }
+    // Silence costs points, and an author could bring it about with messages that expire at once.
+    if (gone.length > 0) announce(peer, Kind.GONE, gone);
     if (isGreedy) this.ledger.penalize(peer, POINTS_FOR_GREED, 'pulled a message again and again');
   }
 
@@ -152,6 +155,18 @@ export class Engine {
     this.neighbours.update(peer);
     this.neighbours.tree?.lost(peer);
     this.puller.forget(peer);
+  }
+
+  private async launch(entry: Entry): Promise<PublishResult> {
+    const { all, tree } = this.neighbours;
+    if (tree && all.size === 0) await tree.awaitDials(() => all.size > 0);
+    this.keep(entry);
+    const results = await Promise.all(this.spreader.launch(entry));
+    const peers = results.reduce((sum, { sent }) => sum + sent.length, 0);
+    // The caller may well publish it again, which must make no duplicate.
+    if (peers === 0) this.archive.withdraw(entry);
+    this.ledger.published(entry, peers);
+    return { id: hexOf(entry.id), peers };
   }
 
   private turnAway(id: MessageId, peer: Peer, reason: DropReason): undefined {

@@ -1,6 +1,6 @@
 import { Clock, inject, type Peer, Seams } from '../../src/core.js';
 import { Validation } from '../validation/index.js';
-import type { Letter } from './envelope.js';
+import { type Letter, MAX_OVERHEAD } from './envelope.js';
 import type { DropReason } from './events.js';
 import type { MessageId } from './message-id.js';
 import type { Settings } from './options.js';
@@ -10,6 +10,8 @@ import { SeenCache } from './seen-cache.js';
 const BURST_SECONDS = 5;
 /** A larger message counts as several. */
 const BYTES_PER_MESSAGE = 4096;
+/** How many ids of messages that were turned away are kept, so that they are not pulled from every link in turn. */
+const MAX_UNWANTED = 16_384;
 
 /** How a link stands with the rate limits. */
 class Pace {
@@ -26,6 +28,7 @@ export class Gatekeeper {
   private readonly seams = inject(Seams);
   private readonly validation = inject(Validation);
   private readonly seen: SeenCache;
+  private readonly unwanted = new Set<MessageId>();
 
   constructor(private readonly settings: Settings) {
     this.seen = new SeenCache(settings.maxSeen);
@@ -38,17 +41,20 @@ export class Gatekeeper {
     return this.seen.has(id);
   }
 
-  /** Why a message cannot be taken from `peer` now, if it cannot. Nothing is remembered, so it may come again. */
-  objection(letter: Letter, size: number, peer: Peer): DropReason | undefined {
-    const { maxSize, maxTtl, clockSkew } = this.settings;
-    const { expires, ttl, author, name } = letter;
-    const wall = this.clock.wall();
-    this.seen.sweep(wall);
-    if (size > maxSize) return 'too-large';
-    if (expires + clockSkew <= wall || this.seen.mayHaveForgotten(expires + clockSkew)) return 'expired';
-    if (ttl > maxTtl || expires - ttl > wall + clockSkew) return 'too-early';
-    if (!this.seen.hasRoom(author)) return 'full';
-    const isKnown = this.seams.typeOf(name) !== undefined || this.validation.checks(name);
+  /** Whether an announced message could be taken, for all that is known of it. */
+  isWorthPulling(id: MessageId, size: number): boolean {
+    return size <= this.settings.maxSize + MAX_OVERHEAD && !this.unwanted.has(id);
+  }
+
+  /** Why a message cannot be taken from `peer` now, if it cannot. It does not count as seen, so it may come again. */
+  objection(id: MessageId, letter: Letter, size: number, peer: Peer): DropReason | undefined {
+    const fault = this.faultOf(letter, size);
+    if (fault) {
+      if (this.unwanted.size === MAX_UNWANTED) this.unwanted.clear();
+      this.unwanted.add(id);
+      return fault;
+    }
+    const isKnown = this.seams.typeOf(letter.name) !== undefined || this.validation.checks(letter.name);
     return isKnown || this.afford(peer, size) ? undefined : 'rate-limit';
   }
 
@@ -69,6 +75,17 @@ export class Gatekeeper {
    */
   refused(id: MessageId, { author }: Letter, peer: Peer, mark: number): void {
     if (author !== peer.id && (this.mark(peer) !== mark || this.validation.isBanned(peer.id))) this.seen.suspend(id);
+  }
+
+  /** What stands against a message whoever brings it. The id covers all of this, so no forger can cause it. */
+  private faultOf({ expires, ttl, author }: Letter, size: number): DropReason | undefined {
+    const { maxSize, maxTtl, clockSkew } = this.settings;
+    const wall = this.clock.wall();
+    this.seen.sweep(wall);
+    if (size > maxSize) return 'too-large';
+    if (expires + clockSkew <= wall || this.seen.mayHaveForgotten(expires + clockSkew)) return 'expired';
+    if (ttl > maxTtl || expires - ttl > wall + clockSkew) return 'too-early';
+    return this.seen.hasRoom(author) ? undefined : 'full';
   }
 
   /** A link with any allowance left may overdraw it, so that no message is too large for it. */

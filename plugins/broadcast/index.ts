@@ -6,7 +6,6 @@ import {
   inject,
   LocalNode,
   type MessageType,
-  on,
   type Peer,
   PeerbusError,
   plugin,
@@ -54,8 +53,10 @@ export class Broadcast {
   constructor(options: BroadcastPluginOptions = {}) {
     this.settings = settingsOf(options, this.node.limits);
     this.engine = new Engine(this.settings);
-    // The size of this type depends on the options, so it cannot have an `@on`.
     this.node.on(copyType(this.settings.maxSize), (frame, ctx) => this.copy(frame, ctx));
+    this.node.on(AnnounceType, (frame, ctx) => this.announcement(frame, ctx));
+    this.node.on(PullType, (frame, ctx) => this.pull(frame, ctx));
+    this.node.on(StatusType, (frame, ctx) => this.status(frame, ctx));
     this.node.events.on('peerHold', (peer) => this.engine.neighbours.update(peer));
   }
 
@@ -70,20 +71,12 @@ export class Broadcast {
   }
 
   /** Sends a value of a `gossip` type to every other node. Resolves when the first peers have room for more. */
-  async publish<T>(type: MessageType<T>, value: NoInfer<T>, options: PublishOptions = {}): Promise<PublishResult> {
-    const { maxTtl, maxSize } = this.settings;
-    this.node.signal.throwIfAborted();
-    checkGossip(type, 'publish()');
-    checkOptions('publish()', options, { self: rules.boolean, channel: CHANNEL, ttl: rules.integer(1, maxTtl) });
-    const payload = this.seams.encode(type, value);
-    if (payload.length > maxSize) {
-      const problem = `${nameOf(type)} is ${payload.length} B, over the ${maxSize} B that may be published`;
-      throw new PeerbusError('MESSAGE_TOO_LARGE', `${problem}. Raise the option 'maxSize' of Broadcast on every node.`);
+  publish<T>(type: MessageType<T>, value: NoInfer<T>, options: PublishOptions = {}): Promise<PublishResult> {
+    try {
+      return this.send(type, value, options);
+    } catch (thrown) {
+      return this.seams.unsent(thrown);
     }
-    const { self = false, channel, ttl = this.settings.ttl } = options;
-    const { name, codec, priority, compress, relay, datagram } = type;
-    const signed = { author: this.node.id, name, codec: codec.name, channel, expires: this.clock.wall() + ttl, ttl };
-    return this.engine.publish({ ...signed, priority, compress, relay, datagram }, payload, self);
   }
 
   /** Lets a channel's messages reach this node's handlers, until the returned function is called. */
@@ -125,26 +118,39 @@ export class Broadcast {
     this.engine.onDisconnect(peer);
   }
 
+  private send<T>(type: MessageType<T>, value: T, options: PublishOptions): Promise<PublishResult> {
+    const { maxTtl, maxSize } = this.settings;
+    this.node.signal.throwIfAborted();
+    checkGossip(type, 'publish()');
+    checkOptions('publish()', options, { self: rules.boolean, channel: CHANNEL, ttl: rules.integer(1, maxTtl) });
+    const payload = this.seams.encode(type, value);
+    if (payload.length > maxSize) {
+      const problem = `${nameOf(type)} is ${payload.length} B, over the ${maxSize} B that may be published`;
+      throw new PeerbusError('MESSAGE_TOO_LARGE', `${problem}. Raise the option 'maxSize' of Broadcast on every node.`);
+    }
+    const { self = false, channel, ttl = this.settings.ttl } = options;
+    const { name, codec, priority, compress, relay, datagram } = type;
+    const signed = { author: this.node.id, name, codec: codec.name, channel, expires: this.clock.wall() + ttl, ttl };
+    return this.engine.publish({ ...signed, priority, compress, relay, datagram }, payload, self);
+  }
+
   private copy(frame: Uint8Array, { peer }: Context): unknown {
     const copy = decodeCopy(frame);
     return copy ? this.engine.onCopy(copy, peer) : this.malformed(peer);
   }
 
-  @on(AnnounceType)
-  protected announcement(frame: Uint8Array, { peer }: Context): void {
+  private announcement(frame: Uint8Array, { peer }: Context): void {
     const announcement = decodeAnnouncement(frame);
     if (announcement) this.engine.onAnnouncement(announcement.kind, announcement.mentions, peer);
     else this.malformed(peer);
   }
 
-  @on(PullType)
-  protected pull(frame: Uint8Array, { peer }: Context): unknown {
+  private pull(frame: Uint8Array, { peer }: Context): unknown {
     const ids = decodePull(frame);
     return ids ? this.engine.onPull(ids, peer) : this.malformed(peer);
   }
 
-  @on(StatusType)
-  protected status(frame: Uint8Array, { peer }: Context): void {
+  private status(frame: Uint8Array, { peer }: Context): void {
     const status = decodeStatus(frame);
     if (status) this.engine.neighbours.hear(peer, status);
     else this.malformed(peer);

@@ -38,9 +38,8 @@ export class Puller {
   }
 
   /** `peer` says that it has a message which this node lacks. Returns false if it has said that of too many. */
-  expect(peer: Peer, kind: Kind, id: MessageId, claimedSize: number, height: number): boolean {
+  expect(peer: Peer, kind: Kind, id: MessageId, size: number, height: number): boolean {
     const now = this.now();
-    const size = Math.min(claimedSize, this.settings.maxSize);
     const due = now + this.delay(kind, size);
     if (!this.wants.add(id, peer, size, height, due)) return false;
     if (kind === Kind.OFFER) this.wants.pursue(id, now);
@@ -55,7 +54,7 @@ export class Puller {
     return outcome;
   }
 
-  /** What `peer` sent for this id was not taken, so another is asked. */
+  /** `peer` no longer has the message, or what it sent was not taken, so another is asked. */
   dismiss(id: MessageId, peer: Peer): void {
     this.wants.dismiss(id, peer, this.now());
     this.reviewBy(this.now());

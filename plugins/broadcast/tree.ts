@@ -73,9 +73,11 @@ export class Tree {
     return this.table.size >= MIN_TABLE_SIZE && this.boughs.length > 0;
   }
 
-  /** The dials in progress. None rejects. */
-  get pending(): Promise<void>[] {
-    return [...this.dials];
+  /** Resolves when `isDone` holds after a dial, or when all the dials that are now in progress have ended. */
+  async awaitDials(isDone: () => boolean): Promise<void> {
+    for (let left = [...this.dials]; left.length > 0 && !isDone(); left = left.filter((dial) => this.dials.has(dial))) {
+      await Promise.race(left);
+    }
   }
 
   start(): void {

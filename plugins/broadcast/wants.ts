@@ -110,19 +110,19 @@ export class Wants<Source> {
   /** The message has come from `source`. Says whether that was asked for, and the height that has fallen due. */
   fulfil(id: MessageId, source: Source, now: number): { pulled: boolean; height: number } {
     const outcome = { pulled: false, height: 0 };
+    const account = this.accounts.get(source);
+    // Any message counts as an answer, since the ones that were asked for may be queued behind it.
+    if (account) account.answeredAt = now;
     for (const claim of this.wants.get(id)?.claims ?? []) {
       if (claim.due <= now) outcome.height = Math.max(outcome.height, claim.height);
-      if (claim.source === source && claim.askedAt !== undefined) {
-        outcome.pulled = true;
-        claim.account.answeredAt = now;
-      }
+      if (claim.source === source && claim.askedAt !== undefined) outcome.pulled = true;
       this.release(claim);
     }
     this.wants.delete(id);
     return outcome;
   }
 
-  /** What `source` sent for this id was not taken. The other sources stand. */
+  /** `source` no longer has the message, or what it sent was not taken. The other sources stand. */
   dismiss(id: MessageId, source: Source, now: number): void {
     const want = this.wants.get(id);
     const own = want?.claims.find((claim) => claim.source === source);

@@ -195,3 +195,23 @@ simulated('unknown types are forwarded within a rate for each link, which known 
   expect([c.heard.length, got.length]).toEqual([30, 10]);
   expect(b.drops).toEqual(range(20).map(() => 'rate-limit'));
 });
+
+simulated(
+  'an author cannot get a forwarder penalised with messages that expire before they are pulled',
+  async (sim) => {
+    const [author, forwarder, puller] = await chain(sim, 3, { mode: 'kadcast' });
+    for (const n of range(100)) author.broadcast.publish(News, `${n}`, { ttl: 1 });
+    await sim.sleep(15_000);
+    expect([puller.broadcast.stats.pulls, puller.heard, scoreAt(puller, forwarder)]).toEqual([100, [], 0]);
+  },
+);
+
+simulated('a message that its clock rules out is not pulled from one link after another', async (sim) => {
+  const [a, b] = await chain(sim, 2);
+  const ahead = await add(sim, {}, { skew: 600_000 });
+  await ahead.node.connect(a.node.addresses);
+  await a.broadcast.publish(News, 'stale');
+  await ahead.node.connect(b.node.addresses);
+  await sim.sleep(10_000);
+  expect([ahead.drops, ahead.broadcast.stats.pulls]).toEqual([['expired'], 0]);
+});

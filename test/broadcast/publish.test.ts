@@ -1,7 +1,7 @@
 import { bytes, type Context, configure, createNode, message, Plugins, request, text } from 'peerbus';
 import { Broadcast } from 'peerbus/broadcast';
 import { describe, expect, test } from 'vitest';
-import { behaviour, errorsOf, pair, range } from '../support/world.js';
+import { behaviour, errorsOf, pair, range, recordingLogger } from '../support/world.js';
 import { add, chain, listen, News, simulated } from './audience.js';
 
 describe.each(['kadcast', 'flood'] as const)('%s', (mode) => {
@@ -208,4 +208,31 @@ simulated('bad input gets a coded error that says the way out', async (sim) => {
   for (const [act, code, words] of failures) {
     await expect(act()).rejects.toMatchObject({ code, message: expect.stringMatching(words) });
   }
+});
+
+simulated('a failed publish that nobody awaits is logged, and is no unhandled rejection', async (sim) => {
+  const { logger, matching } = recordingLogger();
+  const { broadcast } = await add(sim, { maxSize: 1 }, { logger });
+  broadcast.publish(News, 'too long');
+  await sim.sleep(1);
+  expect(matching(/^warn MESSAGE_TOO_LARGE/)).toHaveLength(1);
+});
+
+simulated('a node that is cut off learns within a dial that nobody took its message', async (sim) => {
+  const [a] = await chain(sim, 2, { mode: 'kadcast' });
+  await sim.sleep(1000);
+  sim.partition(a.node);
+  await sim.until(() => a.node.peers.size === 0);
+  await sim.sleep(3000);
+  const start = sim.now();
+  expect(await a.broadcast.publish(News, 'anyone?')).toMatchObject({ peers: 0 });
+  expect(sim.now() - start).toBeLessThanOrEqual(a.node.limits.dialTimeout);
+});
+
+simulated('a forwarder that closes in its handler has still passed the message on', async (sim) => {
+  const [a, b, c] = await chain(sim, 3);
+  b.node.on(News, () => b.node.close());
+  await a.broadcast.publish(News, 'shut down');
+  await sim.sleep(1000);
+  expect(c.heard).toEqual(['shut down']);
 });
