@@ -21,7 +21,7 @@ afterAll(async () => {
 });
 
 interface Options {
-  env?: Record<string, string>;
+  env?: NodeJS.ProcessEnv;
   /** With `null`, stdin stays open. */
   stdin?: string | Uint8Array | null;
 }

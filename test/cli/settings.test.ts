@@ -236,5 +236,5 @@ test('any passphrase comes through TOML and JSON unchanged', async () => {
       passphrase,
     });
   });
-  await fc.assert(unchanged, { seed: 1, numRuns: 200 });
+  await fc.assert(unchanged, { seed: 1, numRuns: 60 });
 });

@@ -83,30 +83,33 @@ export class PluginSet {
           [...this.members].map(([Class, { options }]) => (options === undefined ? Class : { Class, options })),
         );
       } catch (thrown) {
-        if (!(thrown instanceof PeerbusError) || !this.mend(thrown)) throw thrown;
+        if (!(thrown instanceof PeerbusError)) throw thrown;
+        this.mend(thrown);
       }
     }
   }
 
-  /** Each `true` has turned one string into something else, so the retries end. */
-  private mend(error: PeerbusError): boolean {
-    const fault = faultOf(error);
-    if (!fault) return false;
-    const { key, rule } = fault;
-    const tables = [...this.members.values()].flatMap(({ options, given }) =>
+  /** Takes the quotes off the option that was refused, or throws. Each return leaves one string less, so retries end. */
+  private mend(error: PeerbusError): void {
+    const holders = [...this.members.values()].flatMap(({ options, given }) =>
       [...given.values()].flatMap((option) => (isTable(options) ? holdersOf(options, option) : [])),
     );
-    // A plugin may check a copy of its options, with its defaults filled in.
-    const alike = tables.filter(
-      ([table, option]) => option.key === key && Object.is(table[key], Reflect.get(fault.options, key)),
-    );
-    const [table, option] = alike.find(([each]) => each === fault.options) ?? alike[0] ?? [];
-    if (!table || !option) return false;
+    const fault = faultOf(error);
+    if (!fault) {
+      // A check of the plugin's own shows which value it means by quoting it.
+      const isQuoted = ({ value }: Given): boolean => typeof value === 'string' && error.message.includes(`'${value}'`);
+      const [, option] = holders.find(([, each]) => isQuoted(each)) ?? [];
+      throw option && ['BAD_OPTION', 'BAD_ADDRESS'].includes(error.code) ? option.mistake(error.message) : error;
+    }
 
-    const meant = typeof table[key] === 'string' ? unquoted(table[key]) : table[key];
+    const { options, key, rule } = fault;
+    // A plugin may check a copy of its options, with its defaults filled in.
+    const alike = holders.filter(([table, option]) => option.key === key && Object.is(table[key], Reflect.get(options, key)));
+    const [table, option] = alike.find(([each]) => each === options) ?? alike[0] ?? [];
+    if (!table || !option) throw error;
+    const meant = unquoted(table[key]);
     if (Object.is(meant, table[key]) || !rule?.test(meant)) throw option.mistake(error.message);
     table[key] = meant;
-    return true;
   }
 }
 

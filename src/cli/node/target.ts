@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import type { Command } from 'commander';
 import { connectAdmin } from '../../../plugins/admin/index.js';
 import { PeerbusError } from '../../node/errors.js';
+import { quoted } from '../../node/wording.js';
 import { codeOf } from '../../platform/small-files.js';
 import { FLAGS } from '../config/flags.js';
 import { loadSettings, type Settings } from '../config/settings.js';
@@ -57,7 +58,7 @@ export class Target {
 export async function withTarget(command: Command, work: (target: Target) => Promise<void>): Promise<void> {
   const flags = command.opts<TargetFlags>();
   const output = new Output(command);
-  const stray = flags.seed ? undefined : GUEST_FLAGS.find((name) => flags[name] !== undefined);
+  const stray = flags.seed ? undefined : GUEST_FLAGS.find((name) => name !== 'network' && flags[name] !== undefined);
   if (stray) throw usageError(`${FLAGS[stray][0]} is for a short-lived node. Give --seed too, or leave it out.`);
   if (flags.seed && flags.admin) throw usageError('--seed starts a node, and --admin names a running one. Give one.');
 
@@ -65,10 +66,20 @@ export async function withTarget(command: Command, work: (target: Target) => Pro
   const settings = await loadSettings({ ...flags, admin: undefined }, output);
   const reached = flags.seed ? await joinAsGuest(settings, flags, output.json) : await connect(settings, flags.admin);
   try {
-    await work(new Target(reached, output, flags));
+    const target = new Target(reached, output, flags);
+    if (flags.network !== undefined) await checkNetwork(target, settings.network);
+    await work(target);
   } finally {
     await reached.close();
   }
+}
+
+/** To ignore the flag could send a message that was meant for one network to another. */
+async function checkNetwork(target: Target, wanted: string): Promise<void> {
+  const { network } = await target.call<{ network: string }>('node.info');
+  if (network === wanted) return;
+  const problem = `The running node is on the network ${quoted(network)}, not ${quoted(wanted)}`;
+  throw new PeerbusError('WRONG_NETWORK', `${problem}. Say which node with --data-dir, --name or --config.`);
 }
 
 async function connect(settings: Settings, url: string | undefined): Promise<Reached> {

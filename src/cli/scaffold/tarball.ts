@@ -1,6 +1,6 @@
 /**
  * Packs the copy of peerbus that is running, so that a new project installs on any machine with no registry entry.
- * `npm pack` cannot do this: it runs `prepare`, and an installed copy has neither the scripts nor the sources for that.
+ * `npm pack` would build it first, and an installed copy has neither the scripts nor the sources for that.
  */
 
 import { existsSync } from 'node:fs';
@@ -26,11 +26,12 @@ export async function ownManifest(): Promise<Manifest> {
 
 /** A tarball of the files that the package publishes. */
 export async function packThisPackage(): Promise<Uint8Array> {
-  const { files } = await ownManifest();
-  const tops = ['package.json', 'README.md', 'LICENSE', ...files].filter((top) => existsSync(join(ROOT, top)));
+  const manifest = await ownManifest();
+  const withoutScripts = Buffer.from(JSON.stringify({ ...manifest, scripts: undefined }, undefined, 2));
+  const tops = ['package.json', 'README.md', 'LICENSE', ...manifest.files].filter((top) => existsSync(join(ROOT, top)));
   const blocks: Uint8Array[] = [];
   for (const file of (await Promise.all(tops.map(filesUnder))).flat().sort()) {
-    const content = await readFile(join(ROOT, file));
+    const content = file === 'package.json' ? withoutScripts : await readFile(join(ROOT, file));
     blocks.push(header(`package/${file}`, content.length), content, Buffer.alloc(-content.length & (BLOCK - 1)));
   }
   return gzipSync(Buffer.concat([...blocks, Buffer.alloc(2 * BLOCK)]));
