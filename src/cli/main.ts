@@ -45,6 +45,6 @@ watchPipes();
 onUncaught((thrown) => exitWhenFlushed(fail(thrown)));
 // A plugin's forgotten timer must not keep a finished command alive.
 program.parseAsync().then(
-  () => exitWhenFlushed(Number(process.exitCode ?? ExitCode.done)),
+  () => exitWhenFlushed(ExitCode.done),
   (thrown) => exitWhenFlushed(fail(thrown)),
 );

@@ -1,5 +1,6 @@
 /** What the command prints. Results go to stdout, and all else to stderr. */
 
+import { setImmediate } from 'node:timers/promises';
 import type { Command } from 'commander';
 import { printable } from '../node/wording.js';
 import { clearProgress } from './progress.js';
@@ -88,18 +89,22 @@ export const stdoutClosed: AbortSignal = readerGone.signal;
 
 /** Makes a closed pipe no failure. Any other fault of stdout, such as a full disk, is one. */
 export function watchPipes(): void {
+  // Node revives stdout after each error, so every later write fails anew.
   process.stdout.on('error', (error: NodeJS.ErrnoException) => {
-    if (error.code !== 'EPIPE') throw new Error(`Cannot write to stdout: ${error.message}`);
+    if (readerGone.signal.aborted) return;
     readerGone.abort();
+    if (error.code !== 'EPIPE') throw new Error(`Cannot write to stdout: ${error.message}`);
   });
   // There is nowhere left to report it.
   process.stderr.on('error', () => {});
 }
 
-/** Ends the process once all that was printed has left it. */
-export function exitWhenFlushed(code: number): void {
-  process.exitCode = code;
-  const flushed = (stream: NodeJS.WriteStream): Promise<unknown> => new Promise((done) => stream.write('', done));
-  // A failed write is announced a tick after its callback, and must have its say in the exit code.
-  Promise.all([flushed(process.stdout), flushed(process.stderr)]).then(() => setImmediate(() => process.exit()));
+/** Ends the process once all that was printed has left it. The first failure decides the code. */
+export async function exitWhenFlushed(code: number): Promise<void> {
+  process.exitCode ||= code;
+  // A failed write is announced a tick later, and must have its say in the exit code.
+  await setImmediate();
+  const pending = [process.stdout, process.stderr].filter(({ writableLength }) => writableLength > 0);
+  await Promise.all(pending.map((stream) => new Promise((done) => stream.write('', done))));
+  process.exit();
 }

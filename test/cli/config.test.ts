@@ -43,8 +43,17 @@ describe("plugins' options", () => {
   const { write, folder } = sandbox();
   async function inForce(text: string) {
     const fields = readFields(await readConfigFile(write('node.toml', text)));
-    const settings = { listen: [], seeds: [], network: 'n', limits: {}, plugins: [], dataDir: folder, folder, ...fields };
-    const plugins = await residentPlugins(settings);
+    const settings = {
+      listen: [],
+      seeds: [],
+      network: 'n',
+      limits: {},
+      plugins: [],
+      dataDir: folder,
+      folder,
+      ...fields,
+    };
+    const plugins = await residentPlugins(settings, { warn: expect.unreachable });
     await checkPlugins(settings, plugins);
     return plugins.describe();
   }
@@ -77,7 +86,11 @@ describe("plugins' options", () => {
 test('the files in the docs are valid, and say the same', async () => {
   const page = readFileSync(join(ROOT, 'docs/configuration.md'), 'utf8');
   const block = (language: string) => new RegExp(`\`\`\`${language}\n([^\`]*)`).exec(page)?.[1] ?? '';
-  const { peerbus } = sandbox({ 'a.toml': block('toml'), 'a.json': block('json'), 'scores.ts': 'export class Scores {}' });
+  const { peerbus } = sandbox({
+    'a.toml': block('toml'),
+    'a.json': block('json'),
+    'scores.ts': 'export class Scores {}',
+  });
   const [toml, json] = await Promise.all([peerbus('config --config a.toml'), peerbus('config --config a.json')]);
   expect(toml).toMatchObject({ code: 0, stdout: expect.stringContaining('scores.ts') });
   expect(json).toEqual(toml);

@@ -6,7 +6,6 @@ import { beforeAll, expect, test } from 'vitest';
 import { ROOT, sandbox } from './command.js';
 import { runTwoNodes } from './two-nodes.js';
 
-const SLOW = 180_000;
 const { exec, path, peerbus, write } = sandbox();
 const manifestIn = (folder: string) => JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
 let bin: string;
@@ -32,9 +31,11 @@ beforeAll(async () => {
   const packed = await exec(['npm', 'pack', '--ignore-scripts', '--offline', '--silent', ROOT]).ended;
   expect(packed).toMatchObject({ code: 0 });
   bin = await install(path(`peerbus-${manifestIn(ROOT).version}.tgz`), path('app'));
-}, SLOW);
+});
 
-test('two nodes find each other, one hears what the other publishes, and curl reads the metrics', () => runTwoNodes(bin), SLOW);
+test(
+  'two nodes find each other, one hears what the other publishes, and curl reads the metrics',
+  () => runTwoNodes(bin));
 
 test(
   'new writes a project whose simulator test passes, and whose config file runs',
@@ -43,7 +44,11 @@ test(
     expect(await exec([bin, 'new', 'HighScores']).ended).toMatchObject({ code: 0, stdout: `${project}\n` });
     const { name, dependencies, devDependencies } = manifestIn(project);
     expect(name).toBe('high-scores');
-    const ownBin = await install(join(project, dependencies.peerbus.replace('file:', '')), project, Object.keys(devDependencies));
+    const ownBin = await install(
+      join(project, dependencies.peerbus.replace('file:', '')),
+      project,
+      Object.keys(devDependencies),
+    );
 
     const tested = await exec(['npm', 'test', '--offline', '--prefix', project]).ended;
     expect(tested).toMatchObject({ code: 0, stdout: expect.stringMatching(/pass 2/) });
@@ -54,9 +59,7 @@ test(
     const published = await exec([ownBin, 'publish', ...config, 'high-scores/note', 'hello']).ended;
     expect(published).toMatchObject({ code: 0, stderr: expect.stringContaining('has no peers') });
     await running.printed(/"note":"hello"/, 'stderr');
-  },
-  SLOW,
-);
+  });
 
 test('new leaves a folder that has files alone, and refuses a name that no package can have', async () => {
   write('taken/notes.txt', 'mine');

@@ -12,12 +12,17 @@ test('keygen writes a private file, prints only its id, and never replaces it', 
   expect(made).toEqual({ code: 0, stdout: `${(await readKeyFile(file))?.id}\n`, stderr: `Wrote the key to ${file}\n` });
   expect(statSync(file).mode & 0o777).toBe(0o600);
 
-  expect(await peerbus(['keygen', file])).toMatchObject({ code: 1, stderr: expect.stringContaining('KEY_FILE_EXISTS') });
+  expect(await peerbus(['keygen', file])).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('KEY_FILE_EXISTS'),
+  });
   expect(readFileSync(file, 'utf8')).toBe(text);
 });
 
 test('id reads a key file as Notepad saves it, and a key in a variable', async () => {
-  const { peerbus } = sandbox({ 'my.key': Buffer.from(`\uFEFF# mine\r\n\r\n 0x${SECRET.toUpperCase()} \r\n`, 'utf16le') });
+  const { peerbus } = sandbox({
+    'my.key': Buffer.from(`\uFEFF# mine\r\n\r\n 0x${SECRET.toUpperCase()} \r\n`, 'utf16le'),
+  });
   expect(await peerbus('id my.key')).toEqual({ code: 0, stdout: `${ID}\n`, stderr: '' });
   expect(await peerbus('id --json', { env: { PEERBUS_KEY: SECRET } })).toMatchObject({ stdout: `{"id":"${ID}"}\n` });
 });

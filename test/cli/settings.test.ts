@@ -97,6 +97,11 @@ test('JSON may have comments, trailing commas and nulls, and may be empty', asyn
   const text = '// mine\n{ "network": "a//b", /* none */ "seeds": null, "$schema": "x", }';
   expect(await fromFile('a.json', text)).toMatchObject({ network: 'a//b', seeds: [] });
   expect(await fromFile('a.json', '')).toMatchObject({ network: 'default', listen: ['tcp://0.0.0.0:0'] });
+  expect(warnings).toEqual([expect.stringContaining('a.json sets nothing')]);
+});
+
+test('a comment may be in any code page', async () => {
+  expect(await fromFile('a.toml', Buffer.from('# café\nnetwork = "a"', 'latin1'))).toMatchObject({ network: 'a' });
 });
 
 test('a peer list may have quotes, commas, repeats, and comments in any code page', async () => {
@@ -197,7 +202,7 @@ test.each([
   ['a.json', '{ "name": "a",\n"name": "b" }', /^a.json:2:1: This key is set a second time/],
   ['a.json', '{ "__proto__": { "network": "x" } }', /^a.json:1: __proto__: There is no such setting/],
   ['a.json', '[]', /^a.json: It must hold an object/],
-  ['a.toml', Buffer.from('\nnetwork = "café"', 'latin1'), /^Line 2 of a.toml is not UTF-8/],
+  ['a.toml', Buffer.from('\nnetwork = "café"', 'latin1'), /^a.toml:2: network: It is not UTF-8/],
 ])('a mistake in %s is placed: %s', async (name, text, message) => {
   expect((await failure(fromFile(name, text))).replace(/^BAD_CONFIG /, '')).toMatch(message);
 });

@@ -24,7 +24,7 @@ async function printConfig(flags: SettingFlags, command: Command): Promise<void>
   const { checkPlugins, residentPlugins } = await import('../node/resident.js');
   const output = new Output(command);
   const settings = await loadSettings(flags, output);
-  const plugins = await residentPlugins(settings);
+  const plugins = await residentPlugins(settings, output);
   await checkPlugins(settings, plugins);
   const { folder: _, plugins: __, limits, ...rest } = settings;
   output.data(withoutSecrets({ ...rest, limits: resolveLimits(limits), plugins: plugins.describe() }));

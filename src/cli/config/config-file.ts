@@ -9,7 +9,7 @@ import { readUserFile } from './user-file.js';
 /** The table that a TOML or JSON file holds. With neither ending, its first character tells which it is. */
 export async function readConfigFile(file: string): Promise<Given> {
   const path = absolutePath(file);
-  const text = await readUserFile(path, 'config file');
+  const text = await readUserFile(path, 'config file', { lossy: true });
   const ending = extname(file).toLowerCase();
   const firstLine = text.split('\n').find((line) => !/^[\s\p{Cf}]*(#|$)/u.test(line)) ?? '';
   const isJson = ending.startsWith('.json') || (ending !== '.toml' && /^\s*[{/]/.test(firstLine));
@@ -17,7 +17,16 @@ export async function readConfigFile(file: string): Promise<Given> {
   if (!isTable(value)) throw configError(file, 'It must hold an object, as in { "listen": "127.0.0.1:7400" }.');
 
   const place = (keys: Path): string => `${[file, lineOf(keys) ?? []].flat().join(':')}: ${formatPath(keys)}`;
-  return new Given(value, { folder: dirname(path), place });
+  const table = new Given(value, { folder: dirname(path), place });
+  checkEncoding(table);
+  return table;
+}
+
+/** Bytes of an unknown code page do no harm in a comment. In a value they cannot be guessed at. */
+function checkEncoding(given: Given): void {
+  const isGarbled = [given.key, given.value].some((each) => typeof each === 'string' && each.includes('\uFFFD'));
+  if (isGarbled) throw given.mistake('It is not UTF-8 or UTF-16 text. Save the file as UTF-8.');
+  given.children.forEach(checkEncoding);
 }
 
 function formatPath(path: Path): string {

@@ -36,11 +36,10 @@ const ALTERNATIVES = [
 /** Reads and checks all sources, but opens no other file than the config file. Throws `BAD_CONFIG`. */
 export async function loadSettings(flags: SettingFlags, output: Pick<Output, 'warn'>): Promise<Settings> {
   const file = flags.config ?? (process.env.PEERBUS_CONFIG?.trim() || undefined);
-  const sources = [
-    ...(file === undefined ? [] : [await readConfigFile(file)]),
-    readVariables(process.env, output),
-    fromFlags(flags),
-  ];
+  const fromFile = file === undefined ? [] : [await readConfigFile(file)];
+  // A failed copy leaves an empty file, and the node would quietly join the default network.
+  if (fromFile[0]?.children.length === 0) output.warn(`${file} sets nothing, so the defaults apply.`);
+  const sources = [...fromFile, readVariables(process.env, output), fromFlags(flags)];
   const fields = sources.reduce<Fields>(overlay, {});
   const { dataDir = join(homedir(), '.peerbus'), name } = fields;
   const folder = name === undefined ? dataDir : join(dataDir, 'instances', name);

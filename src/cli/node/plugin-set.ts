@@ -104,7 +104,9 @@ export class PluginSet {
 
     const { options, key, rule } = fault;
     // A plugin may check a copy of its options, with its defaults filled in.
-    const alike = holders.filter(([table, option]) => option.key === key && Object.is(table[key], Reflect.get(options, key)));
+    const alike = holders.filter(
+      ([table, option]) => option.key === key && Object.is(table[key], Reflect.get(options, key)),
+    );
     const [table, option] = alike.find(([each]) => each === options) ?? alike[0] ?? [];
     if (!table || !option) throw error;
     const meant = unquoted(table[key]);

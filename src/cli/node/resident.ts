@@ -8,11 +8,12 @@ import { createNode, inject, LocalNode, PeerbusError } from '../../index.js';
 import { readPeerList } from '../config/peer-list.js';
 import { keyOptionsOf } from '../config/secrets.js';
 import type { Settings } from '../config/settings.js';
+import type { Output } from '../output.js';
 import { createLog } from './log.js';
 import { PluginSet } from './plugin-set.js';
 
 /** The overlay and the admin API, then what the settings add, change or switch off. */
-export async function residentPlugins(settings: Settings): Promise<PluginSet> {
+export async function residentPlugins(settings: Settings, output: Pick<Output, 'warn'>): Promise<PluginSet> {
   const plugins = new PluginSet();
   plugins.add('peerbus/discovery', Discovery);
   plugins.add('peerbus/broadcast', Broadcast);
@@ -20,6 +21,7 @@ export async function residentPlugins(settings: Settings): Promise<PluginSet> {
   for (const choice of settings.plugins) await plugins.choose(choice);
 
   const peers = settings.peers === undefined ? [] : await readPeerList(settings.peers);
+  if (settings.peers !== undefined && peers.length === 0) output.warn(`The peer list ${settings.peers} is empty.`);
   plugins.extend('peerbus/peering', Peering, 'static', peers);
   plugins.extend('peerbus/discovery', Discovery, 'seeds', [
     ...settings.seeds,

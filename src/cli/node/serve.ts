@@ -16,7 +16,7 @@ const JOIN_WAIT = 3000;
 
 /** Runs the node of `peerbus run` until it closes, `stop` aborts, or a plugin throws where nothing catches it. */
 export async function serve(settings: Settings, output: Output, stop: AbortSignal): Promise<void> {
-  const plugins = await unlessAborted(stop, residentPlugins(settings));
+  const plugins = await unlessAborted(stop, residentPlugins(settings, output));
   const node = await startResident(settings, plugins, output.json).catch((thrown) => {
     if (!(thrown instanceof PeerbusError && thrown.code === 'DATA_DIR_LOCKED')) throw thrown;
     const advice = 'Stop it, or give this one a --name or a --data-dir of its own';

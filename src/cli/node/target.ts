@@ -3,7 +3,7 @@
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Command } from 'commander';
-import { connectAdmin } from '../../../plugins/admin/index.js';
+import { connectAdmin } from '../../../plugins/admin/client.js';
 import { PeerbusError } from '../../node/errors.js';
 import { quoted } from '../../node/wording.js';
 import { codeOf } from '../../platform/small-files.js';
@@ -13,7 +13,7 @@ import { usageError } from '../failure.js';
 import { Output } from '../output.js';
 import { withProgress } from '../progress.js';
 import { stopSignal, unlessAborted } from '../signals.js';
-import { joinAsGuest, type Reached } from './joined-guest.js';
+import type { Reached } from './joined-guest.js';
 import { DEFAULT_TIMEOUT, GUEST_FLAGS, type TargetFlags } from './target-flags.js';
 
 /** A node's admin API, with the subcommand's timeout and signals applied. */
@@ -64,7 +64,9 @@ export async function withTarget(command: Command, work: (target: Target) => Pro
 
   // Here --admin says where to call, and not where to serve.
   const settings = await loadSettings({ ...flags, admin: undefined }, output);
-  const reached = flags.seed ? await joinAsGuest(settings, flags, output.json) : await connect(settings, flags.admin);
+  const reached = flags.seed
+    ? await import('./joined-guest.js').then(({ joinAsGuest }) => joinAsGuest(settings, flags, output.json))
+    : await connect(settings, flags.admin);
   try {
     const target = new Target(reached, output, flags);
     if (flags.network !== undefined) await checkNetwork(target, settings.network);
