@@ -67,7 +67,8 @@ test('under --json an error is JSON, and PEERBUS_DEBUG adds its stack', async ()
 });
 
 test.skipIf(!existsSync('/dev/full'))('a full disk under stdout is a failure', async () => {
-  const { code, stderr } = await exec(['sh', '-c', 'exec "$0" "$1" --version >/dev/full', process.execPath, MAIN]).ended;
+  const { code, stderr } = await exec(['sh', '-c', 'exec "$0" "$1" --version >/dev/full', process.execPath, MAIN])
+    .ended;
   expect(code).toBe(1);
   expect(stderr).toMatch(/^peerbus: .*ENOSPC.*\n$/);
 });

@@ -33,33 +33,30 @@ beforeAll(async () => {
   bin = await install(path(`peerbus-${manifestIn(ROOT).version}.tgz`), path('app'));
 });
 
-test(
-  'two nodes find each other, one hears what the other publishes, and curl reads the metrics',
-  () => runTwoNodes(bin));
+test('two nodes find each other, one hears what the other publishes, and curl reads the metrics', () =>
+  runTwoNodes(bin));
 
-test(
-  'new writes a project whose simulator test passes, and whose config file runs',
-  async () => {
-    const project = path('HighScores');
-    expect(await exec([bin, 'new', 'HighScores']).ended).toMatchObject({ code: 0, stdout: `${project}\n` });
-    const { name, dependencies, devDependencies } = manifestIn(project);
-    expect(name).toBe('high-scores');
-    const ownBin = await install(
-      join(project, dependencies.peerbus.replace('file:', '')),
-      project,
-      Object.keys(devDependencies),
-    );
+test('new writes a project whose simulator test passes, and whose config file runs', async () => {
+  const project = path('HighScores');
+  expect(await exec([bin, 'new', 'HighScores']).ended).toMatchObject({ code: 0, stdout: `${project}\n` });
+  const { name, dependencies, devDependencies } = manifestIn(project);
+  expect(name).toBe('high-scores');
+  const ownBin = await install(
+    join(project, dependencies.peerbus.replace('file:', '')),
+    project,
+    Object.keys(devDependencies),
+  );
 
-    const tested = await exec(['npm', 'test', '--offline', '--prefix', project]).ended;
-    expect(tested).toMatchObject({ code: 0, stdout: expect.stringMatching(/pass 2/) });
+  const tested = await exec(['npm', 'test', '--offline', '--prefix', project]).ended;
+  expect(tested).toMatchObject({ code: 0, stdout: expect.stringMatching(/pass 2/) });
 
-    const config = ['--config', 'HighScores/peerbus.toml'];
-    const running = exec([ownBin, 'run', ...config]);
-    await running.printed(/^tcp:/);
-    const published = await exec([ownBin, 'publish', ...config, 'high-scores/note', 'hello']).ended;
-    expect(published).toMatchObject({ code: 0, stderr: expect.stringContaining('has no peers') });
-    await running.printed(/"note":"hello"/, 'stderr');
-  });
+  const config = ['--config', 'HighScores/peerbus.toml'];
+  const running = exec([ownBin, 'run', ...config]);
+  await running.printed(/^tcp:/);
+  const published = await exec([ownBin, 'publish', ...config, 'high-scores/note', 'hello']).ended;
+  expect(published).toMatchObject({ code: 0, stderr: expect.stringContaining('has no peers') });
+  await running.printed(/"note":"hello"/, 'stderr');
+});
 
 test('new leaves a folder that has files alone, and refuses a name that no package can have', async () => {
   write('taken/notes.txt', 'mine');

@@ -12,12 +12,13 @@ import type { Output } from '../output.js';
 import { createLog } from './log.js';
 import { PluginSet } from './plugin-set.js';
 
-/** The overlay and the admin API, then what the settings add, change or switch off. */
+/** The overlay, the admin API and with HTTP the metrics; then what the settings add, change or switch off. */
 export async function residentPlugins(settings: Settings, output: Pick<Output, 'warn'>): Promise<PluginSet> {
   const plugins = new PluginSet();
   plugins.add('peerbus/discovery', Discovery);
   plugins.add('peerbus/broadcast', Broadcast);
   plugins.add('peerbus/admin', Admin);
+  if (settings.admin) plugins.add('peerbus/metrics', (await import('../../../plugins/metrics/index.js')).Metrics);
   for (const choice of settings.plugins) await plugins.choose(choice);
 
   const peers = settings.peers === undefined ? [] : await readPeerList(settings.peers);
