@@ -32,6 +32,8 @@ export class Holders {
   private readonly standings = new Map<Peer, Standing>();
   /** The ids of holders whose links have ended, oldest first. */
   private lost: string[] = [];
+  /** Who answered at each of `from`, since an address with no id does not tell whether it is connected. */
+  private readonly dialed = new Map<string, Peer>();
   private readonly head: Promise<Uint8Array>;
   private readonly firstRounds: Promise<unknown>;
   private found: (head: Uint8Array) => void = () => {};
@@ -139,9 +141,14 @@ export class Holders {
 
   private redial(): Promise<unknown> {
     const { node } = this.services;
-    const connect = (target: string): Promise<Peer> => node.connect(target, { transient: true, signal: this.branch() });
+    const connect = async (target: string): Promise<Peer> => {
+      const peer = await node.connect(target, { transient: true, signal: this.branch() });
+      if (this.from.includes(target)) this.dialed.set(target, peer);
+      return peer;
+    };
+    const from = this.from.filter((target) => !this.dialed.get(target)?.connected);
     const lost = this.lost.filter((id) => !node.peers.has(id));
-    return Promise.all([...this.from, ...lost].map((target) => this.meet(connect(target))));
+    return Promise.all([...from, ...lost].map((target) => this.meet(connect(target))));
   }
 
   private async lookUp(): Promise<void> {

@@ -132,6 +132,7 @@ export class Blobs {
     // Found by its announced name, which is one plugin's alone, so that a node without it does not load its code.
     const found = this.plugins.list().find(({ name }) => name === 'kademlia');
     this.services.kademlia = found?.instance as Kademlia | undefined;
+    this.services.node.events.on('addresses', () => this.shelf.announceAll());
   }
 
   /** Each fetch closes its files, and gives up its lock. */

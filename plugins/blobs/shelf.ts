@@ -27,11 +27,17 @@ interface Holding {
 export class Shelf {
   private readonly holdings = new Map<string, Holding>();
   private readonly files = new Map<string, SharedFile>();
+  private readonly announced = new Set<string>();
 
   constructor(
     private readonly services: Services,
     private readonly onLost: (file: SharedFile) => void,
   ) {}
+
+  /** To be called when the node's addresses have changed. */
+  announceAll(): void {
+    for (const hash of this.holdings.keys()) void this.announce(hash);
+  }
 
   list(): SharedFile[] {
     return [...this.files.values()];
@@ -106,18 +112,23 @@ export class Shelf {
     this.onLost(file);
   }
 
-  /** Edits a holding, and tells Kademlia if that makes or ends it. It never rejects. */
-  private async change(hash: string, edit: (holding: Holding) => void): Promise<void> {
-    const { node, kademlia, log } = this.services;
-    const before = this.holdings.get(hash);
-    const holding = before ?? { whole: undefined, paths: new Set(), part: undefined };
+  private change(hash: string, edit: (holding: Holding) => void): Promise<void> {
+    const holding = this.holdings.get(hash) ?? { whole: undefined, paths: new Set(), part: undefined };
     edit(holding);
-    const held = Boolean(holding.whole ?? holding.part);
-    if (held) this.holdings.set(hash, holding);
+    if (holding.whole ?? holding.part) this.holdings.set(hash, holding);
     else this.holdings.delete(hash);
-    if (held === Boolean(before) || node.signal.aborted) return;
+    return this.announce(hash);
+  }
+
+  /** Keeps Kademlia's list true. A node that cannot be dialed would only take another's place on it. Never rejects. */
+  private async announce(hash: string): Promise<void> {
+    const { node, kademlia, log } = this.services;
+    const listed = this.holdings.has(hash) && node.addresses.length > 0;
+    if (!kademlia || listed === this.announced.has(hash) || node.signal.aborted) return;
+    if (listed) this.announced.add(hash);
+    else this.announced.delete(hash);
     try {
-      await (held ? kademlia?.announce(topicOf(hash)) : kademlia?.withdraw(topicOf(hash)));
+      await (listed ? kademlia.announce(topicOf(hash)) : kademlia.withdraw(topicOf(hash)));
     } catch (thrown) {
       if (!node.signal.aborted) log.warn({ hash, err: thrown }, 'Could not tell Kademlia about a blob');
     }
