@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { configCommand } from './config.js';
+import { fetchCommand } from './fetch.js';
 import { getCommand } from './get.js';
 import { idCommand } from './id.js';
 import { keygenCommand } from './keygen.js';
@@ -11,6 +12,7 @@ import { publishCommand } from './publish.js';
 import { putCommand } from './put.js';
 import { rpcCommand } from './rpc.js';
 import { runCommand } from './run.js';
+import { shareCommand } from './share.js';
 import { subscribeCommand } from './subscribe.js';
 import { tokenCommand } from './token.js';
 
@@ -30,6 +32,8 @@ export const COMMANDS: readonly ((program: Command) => void)[] = [
   getCommand,
   publishCommand,
   subscribeCommand,
+  shareCommand,
+  fetchCommand,
   rpcCommand,
   tokenCommand,
   newCommand,

@@ -1,4 +1,4 @@
-/** A node that lasts for one subcommand. It listens nowhere, and keeps nothing on disk. */
+/** A node that lasts for one subcommand. It listens only `where` it is told to, and keeps nothing on disk. */
 
 import { createNode, type LocalNode } from '../../index.js';
 import type { SettingFlags } from '../config/flags.js';
@@ -20,6 +20,7 @@ export async function startGuest(
   flags: SettingFlags,
   plugins: PluginSet,
   json: boolean,
+  where: Partial<Pick<Settings, 'listen' | 'advertise'>> = {},
 ): Promise<LocalNode> {
   for (const choice of settings.plugins) {
     const isShared = choice.enabled && isThisPackage(choice.module) && !RESIDENT_ONLY.test(choice.module);
@@ -28,5 +29,5 @@ export async function startGuest(
   const { network, client, limits } = settings;
   const logger = createLog(process.env.PEERBUS_LOG ?? '', json);
   const key = flags.keyFile === undefined ? {} : await keyOptionsOf(settings);
-  return plugins.use((entries) => createNode({ network, client, limits, logger, ...key, plugins: entries }));
+  return plugins.use((entries) => createNode({ network, client, limits, logger, ...key, ...where, plugins: entries }));
 }
