@@ -11,6 +11,8 @@ test.each([
     'race',
     /^The reader has lost a like.*PEERBUS_SEED=\d+\n.*like from fan.*reader gets board\/post.*passes 100 seeds/s,
   ],
+  ['download', /^Dropped liar\n2000 blocks: \{ (quick|slow): \d+, (quick|slow): \d+ \}\n$/],
+  ['blobs', /^Alice shares \w{64}\nBob has fetched 5000000 bytes\n.*the same: true\n$/],
   ['protobuf', /^block 7: mint 50, pay 20\n$/],
   [
     'demo',
