@@ -1,4 +1,5 @@
 import type { Rig } from './harness/rig.js';
+import { shared } from './harness/shared-run.js';
 import { OURS, type Sampler, type Suite, Unavailable, type Workload } from './harness/workload.js';
 import type * as Simulated from './overlay/simulated.js';
 import type * as Swarm from './overlay/swarm.js';
@@ -8,15 +9,6 @@ const GIB = 2 ** 30;
 const ALLOWANCE = { timeout: 60 * 60_000, nodeFlags: ['--max-old-space-size=16384'] };
 /** A sample must be long beside the time that the last messages take to arrive. */
 const SAMPLE_STRETCH = 5;
-
-/** One run gives the figures of several rows, so the first row that asks makes it, and the others share it. */
-function shared<T>(run: (rig: Rig) => Promise<T>): (rig: Rig) => Promise<T> {
-  let result: Promise<T> | undefined;
-  return (rig) => {
-    result ??= run(rig);
-    return result;
-  };
-}
 
 const trials = shared(async (rig) => {
   const { quick } = rig.settings;

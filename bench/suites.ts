@@ -1,7 +1,8 @@
+import { blobs } from './blobs-suite.js';
 import type { Suite } from './harness/workload.js';
 import { link } from './link-suite.js';
 import { overlay } from './overlay-suite.js';
 import { sim } from './sim-suite.js';
 
 /** Every suite, in the order run. A new one is a file beside `link-suite.ts` and an entry here. */
-export const SUITES: readonly Suite[] = [link, sim, overlay];
+export const SUITES: readonly Suite[] = [link, sim, overlay, blobs];
