@@ -78,7 +78,7 @@ function webSocketUrl(address: string): URL {
   const given = address.trim().replace(/^:?(?=\d+$)/, '127.0.0.1:');
   const text = given.includes('://') ? given.replace(/^http/i, 'ws') : `ws://${given}`;
   if (!/^wss?:/i.test(text) || !URL.canParse(text)) {
-    throw new PeerbusError('BAD_OPTION', "The 'url' of an admin API looks like http://127.0.0.1:7700.");
+    throw new PeerbusError('BAD_OPTION', "The 'url' of an admin API looks like http://127.0.0.1:7480.");
   }
   const url = new URL(text);
   url.hash = '';

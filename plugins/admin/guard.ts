@@ -33,7 +33,7 @@ function allowList(expected: string, read: (entry: string) => string | undefined
 }
 
 export const GUARD_RULES: Record<keyof GuardOptions, OptionRule> = {
-  listen: { expected: "a port, or an address like '127.0.0.1:7700'", test: (value) => bindingOf(value) !== undefined },
+  listen: { expected: "a port, or an address like '127.0.0.1:7480'", test: (value) => bindingOf(value) !== undefined },
   secret: SECRET,
   hosts: allowList("a list of host names, like 'node.example.org'", hostOf),
   origins: allowList("a list of origins, like 'https://example.org'", originOf),

@@ -4,11 +4,29 @@ import { connect } from 'node:net';
 import { dirname, join } from 'node:path';
 import { text as readText } from 'node:stream/consumers';
 import { connectAdmin, RpcRegistry } from 'peerbus/admin';
+import { Broadcast } from 'peerbus/broadcast';
 import { expect, test } from 'vitest';
 import { client, folder, inbox, start } from './nodes.js';
 
 const line = (id: number, method: string, params?) => JSON.stringify({ jsonrpc: '2.0', id, method, params });
 const modeOf = (path: string) => statSync(path).mode & 0o777;
+
+test.each([
+  ['the socket', {}],
+  ['the WebSocket', { socket: false, listen: 0 }],
+])('a client finds %s in the data directory, calls and subscribes', async (_, options) => {
+  const dataDir = folder();
+  const { node } = await start(options, { dataDir, plugins: [Broadcast] });
+  const admin = await client({ dataDir });
+  expect(await admin.call('node.info')).toMatchObject({ id: node.id, peers: 0 });
+
+  const seen = inbox();
+  await admin.subscribe('node.messages', { type: 'news' }, seen.push);
+  await admin.call('broadcast.publish', ['news', 'hello']);
+  expect(await seen.take(1)).toMatchObject([{ type: 'news', origin: node.id, value: 'hello' }]);
+  await node.close();
+  expect(await admin.closed).toMatchObject({ code: 'ADMIN_CLOSED' });
+});
 
 test("the socket and the secret are their owner's alone, and the socket goes when the node closes", async () => {
   const dataDir = folder();
