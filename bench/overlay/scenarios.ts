@@ -8,7 +8,7 @@ import { Validation } from 'peerbus/validation';
 const Post = message('post', bytes(), { gossip: true });
 
 /** Nodes start this far apart, so dozens are joining at any time. */
-const JOIN_GAP = 50;
+const JOIN_GAP = 20;
 /** Nobody that can be reached waits longer than this. */
 const PATIENCE = 30_000;
 /** How long duplicates are still watched for, once everyone has a message. */

@@ -9,8 +9,11 @@ import { Kind } from './wire.js';
 /** The step of the timer, which runs only while something is wanted. */
 const TICK = 100;
 const NEVER = Number.POSITIVE_INFINITY;
-/** A digest can come from far ahead of a payload, which has about this many links still to cross. */
+/** An announcement is ahead of its payload by about this many transfers over a slow link. */
+const BACKUP_LEAD = 2;
 const DIGEST_LEAD = 4;
+/** However large a message is, it must be asked for while it is still in the archives. */
+const MAX_LEAD_TIME = 12_000;
 /** A peer that crashes owes a few messages. One that owes this many has announced what it does not have. */
 const MANY_OWED = 64;
 const POINTS_FOR_FEW = 1;
@@ -68,8 +71,8 @@ export class Puller {
   /** It has jitter, so that the first of a bucket's backups to pull spares the others. */
   private delay(kind: Kind, size: number): number {
     if (kind === Kind.OFFER) return 0;
-    const links = kind === Kind.DIGEST ? DIGEST_LEAD : 1;
-    return (this.settings.pullDelay + links * transferTime(size)) * (1 + this.random.float() / 2);
+    const lead = (kind === Kind.DIGEST ? DIGEST_LEAD : BACKUP_LEAD) * transferTime(size);
+    return (this.settings.pullDelay + Math.min(lead, MAX_LEAD_TIME)) * (1 + this.random.float() / 2);
   }
 
   /**

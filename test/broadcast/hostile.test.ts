@@ -215,3 +215,10 @@ simulated('a message that its clock rules out is not pulled from one link after 
   await sim.sleep(10_000);
   expect([ahead.drops, ahead.broadcast.stats.pulls]).toEqual([['expired'], 0]);
 });
+
+simulated('a node that too many have picked asks the rest to pick another', async (sim) => {
+  const hub = await add(sim, { mode: 'kadcast' });
+  const answers: Promise<boolean>[] = [];
+  for (const _ of range(34)) answers.push((await impostor(sim, hub)).pick());
+  expect(await Promise.all(answers)).toEqual(range(34).map((n) => n >= 32));
+});

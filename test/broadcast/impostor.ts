@@ -3,7 +3,8 @@ import { bytes, Clock, Identity, type LocalNode, message, plugin, Random } from 
 import type { Simulation } from 'peerbus/sim';
 import { peerbus } from '#proto/broadcast';
 
-const { Body, Copy, Announcement, Pull, Duty } = peerbus.broadcast;
+const { Body, Copy, Announcement, Pull, Status } = peerbus.broadcast;
+export const { Duty } = peerbus.broadcast;
 const typeOf = (name: string) => message(`broadcast/${name}`, bytes());
 
 @plugin({ name: 'broadcast' })
@@ -48,6 +49,16 @@ export async function impostor(sim: Simulation, ...targets: { node: LocalNode }[
       const lists = { duties: ids.map(() => Duty.ALL), sizes: ids.map(() => size) };
       const frame = Announcement.encode({ kind: Announcement.Kind.OFFER, ids: Buffer.concat(ids), ...lists });
       return send('announce', frame.finish(), to);
+    },
+    /** Says that it has picked its peer, and resolves to whether the peer then calls itself busy. */
+    async pick() {
+      let busy = false;
+      node.on(typeOf('status'), (frame) => {
+        busy = Status.decode(frame).busy;
+      });
+      await send('status', Status.encode({ picked: true }).finish());
+      await sim.sleep(1100);
+      return busy;
     },
     pull: (id: Uint8Array) => send('pull', Pull.encode({ ids: id }).finish()),
   };

@@ -236,3 +236,11 @@ simulated('a forwarder that closes in its handler has still passed the message o
   await sim.sleep(1000);
   expect(c.heard).toEqual(['shut down']);
 });
+
+simulated('a message of the largest size is repaired while it can still be pulled', async (sim) => {
+  const [a, , late] = [...(await chain(sim, 2)), await add(sim)];
+  await a.broadcast.publish(News, 'x'.repeat(a.node.limits.maxMessageSize));
+  await late.node.connect(a.node.addresses);
+  await sim.sleep(30_000);
+  expect(late.heard.map(({ length }) => length)).toEqual([4 * 2 ** 20]);
+});
