@@ -4,7 +4,6 @@ import { ignore } from '../node/promises.js';
 import type { Clock } from '../platform/clock.js';
 import type { Random } from '../platform/random.js';
 import type { NodeRef } from './fleet.js';
-import type { Machine } from './machine.js';
 import { NODE_LIST } from './options.js';
 
 /** Options of `sim.churn`. */
@@ -31,16 +30,27 @@ export function checkChurnOptions(options: ChurnOptions): void {
   });
 }
 
+/** What churn needs of a machine, simulated or real. */
+export interface Switchable {
+  /** Its node, while that runs. */
+  readonly running: object | undefined;
+  /** Whether it can be started. */
+  readonly down: boolean;
+  start(): Promise<unknown>;
+  stop(): Promise<void>;
+  crash(reset: boolean): unknown;
+}
+
 /** Takes nodes down and brings them back, until it is stopped. */
 export class Churn {
   readonly #stopping = sharedAbortController();
-  readonly #outages = new Map<Machine, Promise<void>>();
+  readonly #outages = new Map<Switchable, Promise<void>>();
   readonly #options: ChurnOptions;
   readonly #clock: Clock;
   readonly #random: Random;
 
   constructor(
-    machines: readonly Machine[],
+    machines: readonly Switchable[],
     options: ChurnOptions,
     clock: Clock,
     random: Random,
@@ -58,9 +68,9 @@ export class Churn {
     await Promise.all(this.#outages.values());
   }
 
-  async #run(machines: readonly Machine[], fail: (error: unknown) => void): Promise<void> {
+  async #run(machines: readonly Switchable[], fail: (error: unknown) => void): Promise<void> {
     const { mode, interval = 10_000, downtime = interval / 2 } = this.#options;
-    const isFree = (machine: Machine | undefined): machine is Machine =>
+    const isFree = (machine: Switchable | undefined): machine is Switchable =>
       machine?.running !== undefined && !this.#outages.has(machine);
     for (let turn = 0; ; turn++) {
       await this.#wait(interval);
@@ -71,7 +81,7 @@ export class Churn {
     }
   }
 
-  async #outage(machine: Machine, downtime: number): Promise<void> {
+  async #outage(machine: Switchable, downtime: number): Promise<void> {
     if (this.#options.crash) machine.crash(false);
     else await machine.stop();
     await this.#wait(downtime);

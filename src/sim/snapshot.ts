@@ -1,6 +1,7 @@
 import { bytesToHex } from '@noble/hashes/utils.js';
 import { coded, PeerbusError } from '../node/errors.js';
 import { quoted } from '../node/wording.js';
+import type { Store } from '../platform/store.js';
 import type { PluginInfo } from '../plugin/plugins.js';
 import type { Machine } from './machine.js';
 import type { SimNodeOptions } from './options.js';
@@ -23,17 +24,31 @@ export async function takeSnapshot(machines: readonly Machine[], time: number): 
 async function saveNode({ host, key, options, running, plugins, store }: Machine): Promise<SavedNode> {
   const { name, tags, ip } = host.info;
   const { inbound = true, bandwidth, skew, network, listen } = options;
+  const place = { name, tags, ip, inbound, bandwidth: finite(bandwidth), skew, network, listen };
+  const contents = { plugins: await statesOf(running ? plugins : []), store: await contentsOf(store) };
+  return JSON.parse(JSON.stringify({ key: bytesToHex(key), ...place, running: running !== undefined, ...contents }));
+}
+
+/** A store as a snapshot holds it. */
+export async function contentsOf(store: Store): Promise<SavedNode['store']> {
+  const stored: [string, string][] = [];
+  for await (const [entry, value] of store.entries()) stored.push([entry, Buffer.from(value).toString('base64')]);
+  return Object.fromEntries(stored);
+}
+
+/** Undoes `contentsOf`. */
+export function fillStore(store: Store, contents: SavedNode['store']): Promise<void> {
+  return store.write(Object.entries(contents).map(([key, value]) => ({ key, value: Buffer.from(value, 'base64') })));
+}
+
+/** What the plugins offer to a snapshot. */
+export async function statesOf(plugins: readonly PluginInfo[]): Promise<SavedNode['plugins']> {
   const states: [string, unknown][] = [];
-  for (const plugin of running ? plugins : []) {
+  for (const plugin of plugins) {
     const state = await stateOf(plugin);
     if (state !== undefined) states.push([plugin.label, state]);
   }
-  const stored: [string, string][] = [];
-  for await (const [entry, value] of store.entries()) stored.push([entry, Buffer.from(value).toString('base64')]);
-
-  const place = { name, tags, ip, inbound, bandwidth: finite(bandwidth), skew, network, listen };
-  const contents = { store: Object.fromEntries(stored), plugins: Object.fromEntries(states) };
-  return JSON.parse(JSON.stringify({ key: bytesToHex(key), ...place, running: running !== undefined, ...contents }));
+  return Object.fromEntries(states);
 }
 
 async function stateOf({ instance, label }: PluginInfo): Promise<unknown> {
@@ -77,18 +92,22 @@ export function optionsOf({
 
 /** Fills a new machine's store, and starts its node with the plugins' states if it was running. */
 export async function restoreNode(machine: Machine, saved: SavedNode): Promise<void> {
-  await machine.store.write(
-    Object.entries(saved.store).map(([key, value]) => ({ key, value: Buffer.from(value, 'base64') })),
-  );
-  if (!saved.running) return;
-  await machine.start(async (plugins) => {
-    for (const [label, state] of Object.entries(saved.plugins)) {
-      const hooks = plugins.find((plugin) => plugin.label === label)?.instance as Partial<SnapshotHooks> | undefined;
-      if (typeof hooks?.restore !== 'function') {
-        const problem = `The snapshot has state for ${quoted(label)}, but ${machine.label} has no such plugin`;
-        throw new PeerbusError('BAD_SNAPSHOT', `${problem} with a restore(). List it in the options of sim.load().`);
-      }
-      await hooks.restore(structuredClone(state));
+  await fillStore(machine.store, saved.store);
+  if (saved.running) await machine.start((plugins) => restoreStates(plugins, saved.plugins, machine.label));
+}
+
+/** Undoes `statesOf`, for the node with this name. */
+export async function restoreStates(
+  plugins: readonly PluginInfo[],
+  states: SavedNode['plugins'],
+  name: string,
+): Promise<void> {
+  for (const [label, state] of Object.entries(states)) {
+    const hooks = plugins.find((plugin) => plugin.label === label)?.instance as Partial<SnapshotHooks> | undefined;
+    if (typeof hooks?.restore !== 'function') {
+      const problem = `The snapshot has state for ${quoted(label)}, but ${name} has no such plugin`;
+      throw new PeerbusError('BAD_SNAPSHOT', `${problem} with a restore(). List it in the options of sim.load().`);
     }
-  });
+    await hooks.restore(structuredClone(state));
+  }
 }
