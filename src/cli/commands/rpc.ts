@@ -4,6 +4,7 @@ import { usageError } from '../failure.js';
 import { wholeNumber } from '../flag-values.js';
 import { addTargetOrGuestFlags } from '../node/target-flags.js';
 import { jsonLine } from '../output.js';
+import { paramsOf } from '../rpc-arguments.js';
 
 interface RpcFlags {
   readonly subscribe?: true;
@@ -35,9 +36,7 @@ export function rpcCommand(program: Command): void {
 
 async function rpc(method: string, args: string[], { subscribe, count }: RpcFlags, command: Command): Promise<void> {
   if (count !== undefined && !subscribe) throw usageError('--count counts events. Give --subscribe too.');
-  const values = args.map(parseArgument);
-  const [first] = values;
-  const params = values.length === 1 && typeof first === 'object' && first !== null ? first : values;
+  const params = paramsOf(args);
   const { printEvents } = await import('../node/feed.js');
   const { withTarget } = await import('../node/target.js');
   await withTarget(command, async (target) => {
@@ -50,16 +49,4 @@ async function rpc(method: string, args: string[], { subscribe, count }: RpcFlag
       line: (event) => jsonLine(event).trimEnd(),
     });
   });
-}
-
-function parseArgument(text: string, index: number): unknown {
-  try {
-    const value = JSON.parse(text);
-    // Hex such as 12e4, or a long run of digits, would come out changed.
-    return typeof value === 'number' && (/e/i.test(text) || Math.abs(value) > Number.MAX_SAFE_INTEGER) ? text : value;
-  } catch {
-    // An IPv6 address opens with a bracket too.
-    if (!/^\s*(\{|\[(?![\da-f:.]+\]:))/i.test(text)) return text;
-    throw usageError(`Argument ${index + 1} begins like JSON, but is not. Mind the shell's quotes: '{"key":"motd"}'.`);
-  }
 }
