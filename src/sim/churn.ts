@@ -1,5 +1,6 @@
 import { sharedAbortController } from '#platform';
 import { checkOptions, rules } from '../node/check-options.js';
+import { PeerbusError } from '../node/errors.js';
 import { ignore } from '../node/promises.js';
 import type { Clock } from '../platform/clock.js';
 import type { Random } from '../platform/random.js';
@@ -86,7 +87,7 @@ export class Churn {
     else await machine.stop();
     await this.#wait(downtime);
     // The test may have restarted it meanwhile.
-    if (machine.down) await machine.start();
+    if (machine.down) await machine.start().catch(unlessClosed);
     this.#outages.delete(machine);
   }
 
@@ -95,4 +96,9 @@ export class Churn {
     const delay = this.#options.mode === 'turns' ? mean : -mean * Math.log(1 - this.#random.float());
     return this.#clock.sleep(delay, { signal: this.#stopping.signal }).catch(ignore);
   }
+}
+
+/** A node may be stopped or crashed while churn is starting it, and that is no failure of the run. */
+function unlessClosed(error: unknown): void {
+  if (!(error instanceof PeerbusError && error.code === 'NODE_CLOSED')) throw error;
 }

@@ -78,8 +78,8 @@ test('show, url, events, snapshot and load work until a signal ends the service'
   expect(await run('load', 'net.json')).toMatchObject({ code: 0, stdout: 'Loaded 4 nodes and 3 links.\n' });
 
   child.kill('SIGTERM');
-  expect([await exited, await events.exited, existsSync(signpost)]).toEqual([0, 3, false]);
-  expect(await run('show')).toMatchObject({ code: 3, stderr: expect.stringMatching(/peerbus sim serve.*NOT_RUNNING/) });
+  expect([await exited, await events.exited, existsSync(signpost)], events.output.stderr).toEqual([0, 3, false]);
+  expect(await run('show')).toMatchObject({ code: 3, stderr: expect.stringMatching(/peerbus sim serve.*ADMIN_UNREACHABLE/) });
 });
 
 test('every subcommand and flag has a place in the docs', () => {

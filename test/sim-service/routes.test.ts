@@ -58,6 +58,7 @@ describe('the network', () => {
     const { position, buckets } = await call('GET /nodes/late');
     const opposite = nodes.filter((node) => node.position < 0.5 !== position < 0.5).map(({ id }) => id);
     expect(buckets.find(({ height }) => height === 255).ids.sort()).toEqual(opposite.sort());
+    expect(await call('POST /snapshot', await call('GET /snapshot'))).toMatchObject({ running: 7 });
   });
 
   test('one seed gives the same keys and links', async () => {
@@ -138,7 +139,7 @@ describe('nodes', () => {
     class Stuck {
       private readonly clock = inject(Clock);
       startup() {
-        return this.clock.sleep(200_000);
+        return this.clock.sleep(130_000);
       }
     }
     const { call, refusal, events } = await served({ nodes: 0, plugins: [Broken, Stuck] });
@@ -287,6 +288,22 @@ describe('time and faults', () => {
     expect(words).toEqual(['crash node-1', 'start node-1', 'crash node-2']);
     expect(await call('POST /mocker/stop')).toMatchObject({ mocker: null, running: 3, links: 3 });
   });
+});
+
+test('a node may be crashed while the mocker is starting it', async () => {
+  let starts = 0;
+  class Slow {
+    private readonly clock = inject(Clock);
+    async ready() {
+      if (++starts === 2) await this.clock.sleep(1e9);
+    }
+  }
+  const { call, service } = await served({ nodes: 1, plugins: [Slow] });
+  await call('POST /mocker/start', { mode: 'turns', interval: 20 });
+  await eventually(() => expect(starts).toBe(2));
+  await call('POST /nodes/node-1/crash');
+  await Promise.race([call('POST /mocker/stop'), service.failed]);
+  expect(await call('POST /start')).toMatchObject({ running: 1 });
 });
 
 describe('snapshots', () => {

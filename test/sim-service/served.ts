@@ -3,10 +3,9 @@ import { connectAdmin } from 'peerbus/admin';
 import { onTestFinished } from 'vitest';
 import { Catalog } from '../../src/cli/sim/catalog.js';
 import { readEvents } from '../../src/cli/sim/page/event-reader.js';
-import { serveHttp } from '../../src/cli/sim/server.js';
+import { accessTo, serveHttp } from '../../src/cli/sim/server.js';
 import { Service } from '../../src/cli/sim/service.js';
 import { parseShape } from '../../src/cli/sim/shape.js';
-import { accessTo } from '../../src/cli/sim/whereabouts.js';
 
 export const SECRET = 'ab'.repeat(32);
 

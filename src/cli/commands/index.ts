@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { simCommand } from '../sim/command.js';
 import { configCommand } from './config.js';
 import { fetchCommand } from './fetch.js';
 import { getCommand } from './get.js';
@@ -37,4 +38,5 @@ export const COMMANDS: readonly ((program: Command) => void)[] = [
   rpcCommand,
   tokenCommand,
   newCommand,
+  simCommand,
 ];

@@ -1,4 +1,4 @@
-import { type AdminClient, connectAdmin } from '../../../plugins/admin/index.js';
+import type { AdminClient } from '../../../plugins/admin/index.js';
 import { PeerbusError } from '../../node/errors.js';
 import type { ServiceEvent } from './api.js';
 import { readEvents } from './page/event-reader.js';
@@ -29,12 +29,13 @@ export class SimClient {
     }
     if (signal.aborted) return;
     throw new PeerbusError(
-      'NOT_RUNNING',
+      'ADMIN_UNREACHABLE',
       'The events have ended: the service has stopped, or they were read too slowly.',
     );
   }
 
-  rpc(node: string): Promise<AdminClient> {
+  async rpc(node: string): Promise<AdminClient> {
+    const { connectAdmin } = await import('../../../plugins/admin/index.js');
     const { url, token } = this.access;
     return connectAdmin({ url: url + pathOf(['nodes', node, 'rpc']), token }).catch((error) => {
       throw error.code === 'ADMIN_UNREACHABLE' ? this.unreachable(error) : error;
@@ -54,7 +55,7 @@ export class SimClient {
 
   private unreachable(cause: unknown): PeerbusError {
     const problem = `No simulator answers at ${this.access.url}`;
-    return new PeerbusError('NOT_RUNNING', `${problem}. Start one with 'peerbus sim serve'.`, { cause });
+    return new PeerbusError('ADMIN_UNREACHABLE', `${problem}. Start one with 'peerbus sim serve'.`, { cause });
   }
 }
 

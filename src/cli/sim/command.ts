@@ -21,7 +21,7 @@ export function simCommand(program: Command): void {
 }
 
 function dataDirOption(): Option {
-  const description = 'where the service leaves its address and secret';
+  const description = 'where the service leaves its address and token';
   return new Option('--data-dir <dir>', description).env('PEERBUS_DATA_DIR').default('~/.peerbus');
 }
 
@@ -114,7 +114,7 @@ function registerNetwork(sim: Command): void {
 function registerNode(node: Command): void {
   const create: ClientAction = async (client, output, command) => {
     const { name, keyFile, plugins } = command.opts<{ name?: string; keyFile?: string; plugins?: string }>();
-    const { readKeyFile } = await import('../../core.js');
+    const { readKeyFile } = await import('../../platform/key-file.js');
     const pair =
       keyFile === undefined ? undefined : await readKeyFile(keyFile, { passphrase: process.env.PEERBUS_PASSPHRASE });
     const key = pair && Buffer.from(pair.key).toString('hex');

@@ -8,7 +8,7 @@ const TICK = 20;
 const PAUSED_TICK = 500;
 /** The most virtual milliseconds in one step, so that a pause is never far off. */
 const MAX_STEP = 250;
-const HURRIED_STEP = 5;
+const HURRIED_STEP = 20;
 /** The virtual milliseconds that hurried work may take. */
 const MAX_HURRY = 120_000;
 /** The real milliseconds over which the actual speed is measured. */

@@ -7,6 +7,7 @@ import { type SavedNode, SNAPSHOT_VERSION, type Snapshot } from '../../sim/snaps
 import type { Adapter, NodePlan, Observer } from './adapter.js';
 import type { Mocker } from './api.js';
 import { inBatches } from './batches.js';
+import type { Catalog } from './catalog.js';
 import type { Answer, ProbeCalls } from './probe.js';
 import { ProcessMachine, type Site } from './process-machine.js';
 
@@ -19,8 +20,12 @@ export class ProcessAdapter implements Adapter {
   private readonly chance: SeededRandom;
   private churning: Churn | undefined;
 
-  constructor(seed: number | string, modules: readonly string[], observer: Observer) {
-    this.site = { modules, observer, isWatched: false, isClosed: false, messages: 0 };
+  constructor(
+    seed: number | string,
+    private readonly catalog: Catalog,
+    observer: Observer,
+  ) {
+    this.site = { modules: catalog.modules, observer, isWatched: false, isClosed: false, messages: 0 };
     this.chance = new SeededRandom(seed, 'churn');
   }
 
@@ -71,8 +76,8 @@ export class ProcessAdapter implements Adapter {
 
   churn(options: Mocker): { stop(): Promise<void> } {
     const running = [...this.machines.values()].filter((machine) => machine.running);
-    // A node that fails to come back shows as crashed, and its error is in the log.
-    this.churning = new Churn(running, options, systemClock, this.chance, ignore);
+    const fail = (err: unknown): void => this.catalog.log.warn({ err }, 'Churn cannot start a node again');
+    this.churning = new Churn(running, options, systemClock, this.chance, fail);
     return this.churning;
   }
 

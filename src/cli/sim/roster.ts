@@ -98,6 +98,7 @@ export class Roster {
   }
 
   remove(member: Member): void {
+    if (this.byId.get(member.id) !== member) return;
     this.unlinkAll(member);
     this.byId.delete(member.id);
     this.byName.delete(member.plan.name);

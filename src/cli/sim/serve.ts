@@ -4,10 +4,10 @@ import { withProgress } from '../progress.js';
 import { stopSignal, untilAborted } from '../signals.js';
 import type { Status } from './api.js';
 import { Catalog } from './catalog.js';
-import { serveHttp } from './server.js';
+import { accessTo, serveHttp } from './server.js';
 import { Service } from './service.js';
 import { parseShape } from './shape.js';
-import { accessTo, pageOf, Signpost } from './whereabouts.js';
+import { pageOf, Signpost } from './whereabouts.js';
 
 export interface ServeFlags {
   readonly nodes?: number;
@@ -48,8 +48,8 @@ export async function serve(flags: ServeFlags, dataDir: string, output: Output):
     });
     stopSignal().throwIfAborted();
 
-    await signpost.write(server.url, secret);
     const access = await accessTo(server.url, secret);
+    await signpost.write(access);
     if (!/^http:\/\/(127\.|\[::1\])/.test(server.url))
       output.warn('It is open beyond loopback, and its tokens travel unencrypted.');
     output.note(`${nodes} nodes are running. Open this in a browser, or try 'peerbus sim show'. Ctrl-C ends it.`);

@@ -3,6 +3,7 @@ import {
   type Admitted,
   type GuardedServer,
   type GuardOptions,
+  mintToken,
   serveGuarded,
   type TextChannel,
 } from '../../../plugins/admin/index.js';
@@ -13,9 +14,12 @@ import { jsonLine } from '../output.js';
 import { isPageRequest, sendPageFile } from './page-files.js';
 import { ROUTES, type Route } from './routes.js';
 import type { Service } from './service.js';
+import type { Access } from './whereabouts.js';
 
 /** Room for the snapshot of the largest network. */
 const MAX_BODY = 64 * 2 ** 20;
+/** A secret ends with its run, and so does its token, so this only has to be longer than a run. */
+const TOKEN_TTL = 365 * 86_400_000;
 const RPC_ROUTE = 'GET /nodes/:id/rpc';
 
 /** The codes that the guarded server has no status for, or another one. */
@@ -40,6 +44,13 @@ export function serveHttp(service: Service, guard: GuardOptions & { readonly sec
       onWebSocket: (admitted) => acceptRpc(service, admitted),
     },
   );
+}
+
+/** How a client on this machine calls a server that is bound at this URL. */
+export async function accessTo(bound: string, secret: string): Promise<Access> {
+  const url = new URL(bound);
+  url.hostname = { '0.0.0.0': '127.0.0.1', '[::]': '[::1]' }[url.hostname] ?? url.hostname;
+  return { url: url.origin, token: await mintToken(secret, { ttl: TOKEN_TTL }) };
 }
 
 async function respond(

@@ -54,7 +54,7 @@ export class Service {
       open: async (observer) =>
         adapter === 'memory'
           ? MemoryAdapter.open(seed, catalog, observer)
-          : new ProcessAdapter(seed, catalog.modules, observer),
+          : new ProcessAdapter(seed, catalog, observer),
       emit: (occurrence) => service.feed.emit(occurrence),
       fail: (error) => failure.reject(coded(error, 'SIMULATION_FAILED', 'The simulation has failed')),
     };

@@ -2,26 +2,17 @@
 
 import { realpath, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { mintToken } from '../../../plugins/admin/index.js';
 import { coded, PeerbusError } from '../../node/errors.js';
 import { lockFolder } from '../../platform/folder-lock.js';
 import { absolutePath, makeFolder, readSmallFile, replaceFile } from '../../platform/small-files.js';
 import { usageError } from '../failure.js';
 
 const VERSION = 1;
-/** A secret ends with its run, and so does every token, so this only has to be longer than a run. */
-const TOKEN_TTL = 30 * 86_400_000;
 
 /** What it takes to call a service. */
 export interface Access {
   readonly url: string;
   readonly token: string;
-}
-
-export async function accessTo(bound: string, secret: string): Promise<Access> {
-  const url = new URL(bound);
-  url.hostname = { '0.0.0.0': '127.0.0.1', '[::]': '[::1]' }[url.hostname] ?? url.hostname;
-  return { url: url.origin, token: await mintToken(secret, { ttl: TOKEN_TTL }) };
 }
 
 /** The token is in the fragment, which a browser sends to nobody. */
@@ -61,19 +52,19 @@ export class Signpost {
     return () => remove().finally(release);
   }
 
-  write(url: string, secret: string): Promise<void> {
-    return replaceFile(this.file, `${JSON.stringify({ version: VERSION, url, secret })}\n`);
+  write({ url, token }: Access): Promise<void> {
+    return replaceFile(this.file, `${JSON.stringify({ version: VERSION, url, token })}\n`);
   }
 
   async read(): Promise<Access> {
-    const { version, url, secret } = parsed(await readSmallFile(this.file));
+    const { version, url, token } = parsed(await readSmallFile(this.file));
     if (Number(version) > VERSION) {
       throw new PeerbusError('FORMAT_TOO_NEW', `${this.file} has version ${Number(version)}. Upgrade peerbus.`);
     }
-    if (typeof url === 'string' && typeof secret === 'string') return accessTo(url, secret);
+    if (typeof url === 'string' && typeof token === 'string') return { url, token };
     const problem = `No simulator is being served from ${this.dataDir}`;
     throw new PeerbusError(
-      'NOT_RUNNING',
+      'ADMIN_UNREACHABLE',
       `${problem}. Start one with 'peerbus sim serve', or give --data-dir or --url.`,
     );
   }

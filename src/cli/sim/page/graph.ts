@@ -1,5 +1,5 @@
 import type { LinkEvent, NodeSummary, ServiceEvent, Status } from '../api.js';
-import { Spread } from './spread.js';
+import { type Heard, Spread } from './spread.js';
 import { Vertex } from './vertex.js';
 
 export interface Edge {
@@ -9,6 +9,7 @@ export interface Edge {
 
 /** While this many broadcasts are on show, further ones are passed over. */
 const MAX_SPREADS = 6;
+const MAX_STRAYS = 256;
 
 /** The network as the events describe it. It has only the links that are held. */
 export class Graph {
@@ -23,6 +24,8 @@ export class Graph {
   time = 0;
   /** Counts changes to the links, and to the nodes and their sides, so that views can tell when to redo their work. */
   readonly revisions = { links: 0, nodes: 0 };
+  /** Events of broadcasts that are not on show. A process may tell of a delivery before the author's has told of it. */
+  private readonly strays: Heard[] = [];
 
   get running(): Vertex[] {
     return [...this.vertices.values()].filter(({ node }) => node.state === 'running');
@@ -35,18 +38,14 @@ export class Graph {
     else if (event.type === 'link') this.link(event);
     else if (event.type === 'network' && event.action === 'reset') this.clear();
     else if (event.type === 'network') this.part(event.action === 'partition' ? event.nodes : []);
-    else if (event.type === 'broadcast') {
-      const vertex = this.vertices.get(event.node);
-      if (!vertex) return;
-      if (event.action === 'publish') this.begin(event.id, vertex, event.at);
-      else this.spreads.get(event.id)?.note(event, vertex, this.vertices.get(event.from), this.time);
-    }
+    else if (event.type === 'broadcast') this.hear(event);
   }
 
   clear(): void {
     this.vertices.clear();
     this.edges.clear();
     this.spreads.clear();
+    this.strays.length = 0;
     this.latest = undefined;
     this.selected = undefined;
     this.revisions.nodes++;
@@ -83,10 +82,20 @@ export class Graph {
     this.revisions.nodes++;
   }
 
+  private hear(event: Heard): void {
+    const vertex = this.vertices.get(event.node);
+    const spread = this.spreads.get(event.id);
+    if (!vertex) return;
+    if (event.action === 'publish') this.begin(event.id, vertex, event.at);
+    else if (spread) spread.note(event, vertex, this.vertices.get(event.from), this.time);
+    else if (this.strays.push(event) > MAX_STRAYS) this.strays.shift();
+  }
+
   private begin(id: string, origin: Vertex, at: number): void {
     for (const [old, spread] of this.spreads) if (spread.isOver(this.time)) this.spreads.delete(old);
     if (this.spreads.size >= MAX_SPREADS) return;
     this.latest = new Spread(origin, at, this.time);
     this.spreads.set(id, this.latest);
+    for (const event of this.strays.filter((stray) => stray.id === id)) this.hear(event);
   }
 }

@@ -40,7 +40,7 @@ export function showSpread({ latest, time, running }: Graph): void {
   const bars = Array.from({ length: Math.ceil(depth / stride) || 0 }, (_, index) => {
     const last = (index + 1) * stride;
     const value = landed.filter(({ hops }) => hops <= last && hops > last - stride).length;
-    return { label: depth > 8 ? String(last) : `hop ${last}`, value, colour: hopColour(last, depth) };
+    return { label: depth > 8 && index > 0 ? String(last) : `hop ${last}`, value, colour: hopColour(last, depth) };
   });
   showBars(byId('hops'), bars);
 }

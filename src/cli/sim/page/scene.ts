@@ -11,6 +11,8 @@ import type { Point, Vertex } from './vertex.js';
 
 /** A press that travels fewer pixels than this is a click. */
 const CLICK_SLACK = 4;
+/** A larger Kademlia network falls into clusters, which say more than a crowded ring. */
+const ROOMY_RING = 100;
 
 /** The picture of the network, and what the pointer does to it. It draws only when something has changed. */
 export class Scene {
@@ -43,9 +45,9 @@ export class Scene {
   }
 
   get view(): string {
-    const { status, latest } = this.graph;
+    const { status, latest, vertices } = this.graph;
     if (this.chosen && (this.chosen !== 'tree' || latest)) return this.chosen;
-    return status?.topology === 'kademlia' ? 'ring' : 'graph';
+    return status?.topology === 'kademlia' && vertices.size <= ROOMY_RING ? 'ring' : 'graph';
   }
 
   private readonly frame = (now: number): void => {

@@ -8,6 +8,8 @@ const LONGEST_HOP = 900;
 /** How long the glow of an arrival lasts. */
 export const AFTERGLOW = 700;
 
+export type Heard = BroadcastEvent & { readonly at: number };
+
 /** A message's first coming to a node. */
 export interface Arrival {
   readonly vertex: Vertex;
@@ -37,7 +39,7 @@ export class Spread {
     this.lastLanding = time;
   }
 
-  note(event: BroadcastEvent & { at: number }, vertex: Vertex, from: Vertex | undefined, time: number): void {
+  note(event: Heard, vertex: Vertex, from: Vertex | undefined, time: number): void {
     if (event.action === 'duplicate') this.duplicates++;
     if (event.action !== 'deliver' || this.arrivals.has(vertex)) return;
     const delay = Math.max(0, event.at - this.publishedAt);
