@@ -1,4 +1,4 @@
-import { parseAddress, type Store, type Timer } from '../../src/core.js';
+import { PeerbusError, parseAddress, type Store, type Timer } from '../../src/core.js';
 import type { Target } from '../peering/index.js';
 import { NODES, provenAddress } from './exchange.js';
 import { type Services, SMALL_NETWORK } from './services.js';
@@ -59,6 +59,8 @@ export class SavedPeers {
       await this.store.put(KEY, NODES.encode({ addresses: this.targets.flatMap(({ addresses }) => addresses) }));
       this.failing = false;
     } catch (error) {
+      // A simulated node that has crashed is refused its store, as it should be.
+      if (error instanceof PeerbusError && error.code === 'NODE_CLOSED') return;
       if (!this.failing) log.warn({ err: error }, 'The peers cannot be saved, so a restart will need a seed.');
       this.failing = true;
     }
