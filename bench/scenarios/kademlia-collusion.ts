@@ -24,7 +24,7 @@ export interface CollusionRun {
 export function lookupsUnderCollusion({ seed, nodes, lookups, options }: CollusionRun): Promise<number> {
   const Colluder = conspiracy();
   return simulate({ seed, latency: LATENCY, defaults: { logger: false } }, async (sim) => {
-    const all = await grow(sim, nodes, (index) => (index % ONE_IN === 1 ? Colluder : Kademlia), options);
+    const all = await grow(sim, nodes, options, (index) => (index % ONE_IN === 1 ? Colluder : Kademlia));
     const honest = all.filter((_, index) => index % ONE_IN !== 1);
     return successRate(sim, lookups, async () => {
       for (;;) {

@@ -18,8 +18,8 @@ export async function join(node: LocalNode, seed: LocalNode): Promise<void> {
 export async function grow(
   sim: Simulation,
   size: number,
-  classOf: (index: number) => typeof Kademlia = () => Kademlia,
   options: KademliaOptions = {},
+  classOf: (index: number) => typeof Kademlia = () => Kademlia,
 ): Promise<LocalNode[]> {
   const seed = await sim.add({ plugins: [configure(Kademlia, options)] });
   const joins: Promise<void>[] = [];

@@ -1,5 +1,5 @@
 import ipaddr from 'ipaddr.js';
-import { mayDial, PeerbusError, parseAddress, scopeOf, sourceOf } from '../../src/core.js';
+import { formatAddress, mayDial, PeerbusError, parseAddress, scopeOf, sourceOf } from '../../src/core.js';
 import type { Services } from './services.js';
 import { type Rate, TokenBucket } from './token-bucket.js';
 
@@ -13,12 +13,24 @@ const NEIGHBOUR = 'tcp://10.0.0.1:1';
 /** Keeps strangers from aiming this node's dials at its own network, or at a third party in bulk. */
 export class DialRules {
   private readonly destinations = new Map<string, TokenBucket>();
+  /** The addresses that are being tried on hearsay, and whether each has in fact been dialed. */
+  private readonly trying = new Map<string, { charged: boolean }>();
 
-  constructor(private readonly services: Pick<Services, 'node' | 'clock'>) {}
+  constructor(private readonly services: Pick<Services, 'node' | 'clock' | 'seams'>) {
+    // A node's later addresses are dialed only if the first are slow or fail, and only a doorkeeper learns of that.
+    services.seams.addDoorkeeper({
+      mayDial: (address) => {
+        const text = formatAddress(address);
+        const attempt = this.trying.get(text);
+        if (attempt && !attempt.charged) attempt.charged = this.charge(destinationOf(text));
+        return attempt?.charged ?? true;
+      },
+    });
+  }
 
-  /** Those of the addresses that may be dialed on the word of the peer whose endpoint is `from`. */
-  permitted(addresses: readonly string[], from: string): string[] {
-    return addresses.filter((address) => mayDial(address, from) || (this.isHome(from) && mayDial(address, NEIGHBOUR)));
+  /** Whether an address may be dialed on the word of the peer whose endpoint is `from`. */
+  permits(address: string, from: string): boolean {
+    return mayDial(address, from) || (this.isHome(from) && mayDial(address, NEIGHBOUR));
   }
 
   /**
@@ -31,14 +43,25 @@ export class DialRules {
     proven: string | undefined,
     dial: (addresses: string[]) => Promise<T>,
   ): Promise<T> {
-    const allowed = addresses.filter((address) => address === proven || this.charge(destinationOf(address)));
+    const allowed = addresses.filter((address) => address === proven || !this.isExhausted(address));
     if (allowed.length === 0) {
       const limit = `${DIAL_RATE.burst} dials that nobody answered, and gets one more each ${1 / DIAL_RATE.perSecond} s`;
       throw new PeerbusError('RATE_LIMITED', `The node's host has had ${limit}. Try again later.`);
     }
-    const answer = await dial(allowed);
-    if (answer.address !== proven && allowed.includes(answer.address)) this.refund(destinationOf(answer.address));
-    return answer;
+    const mine = allowed.filter((address) => address !== proven && !this.trying.has(address));
+    for (const address of mine) this.trying.set(address, { charged: false });
+    try {
+      const answer = await dial(allowed);
+      const { address } = answer;
+      if (mine.includes(address) && this.trying.get(address)?.charged) this.refund(destinationOf(address));
+      return answer;
+    } finally {
+      for (const address of mine) this.trying.delete(address);
+    }
+  }
+
+  private isExhausted(address: string): boolean {
+    return this.destinations.get(destinationOf(address))?.isEmpty(this.services.clock.now()) ?? false;
   }
 
   /** Whether a peer's link comes from the external IP address that this node advertises, so that one NAT hides both. */

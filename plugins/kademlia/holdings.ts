@@ -1,8 +1,8 @@
 import { bytesToHex } from '@noble/hashes/utils.js';
 import type { Peer } from '../../src/core.js';
 import type { Flaw, Items } from './items.js';
-import type { MembershipParts } from './membership.js';
 import { MAX_VALUES_SIZE, PENALTY, wire } from './messages.js';
+import type { Parts } from './parts.js';
 import { fromPosition } from './position.js';
 import { type Holding, type Item, MAX_AUTHORS, Shelf } from './shelf.js';
 import { sameBytes, tryDecode } from './signed.js';
@@ -21,7 +21,7 @@ export class Holdings {
 
   /** @param onCopy Told whenever an item is given to this node, even one that it has. */
   constructor(
-    private readonly parts: MembershipParts,
+    private readonly parts: Parts,
     private readonly items: Items,
     private readonly buckets: Buckets,
     private readonly onCopy: (holding: Holding) => void,

@@ -18,13 +18,15 @@ import {
   Store,
 } from '../../src/core.js';
 import { Validation } from '../validation/index.js';
+import { abortable } from './abortable.js';
 import { DialRules } from './dial-rules.js';
 import { checkKey, Items, storedValueOf } from './items.js';
 import { isSuspect } from './k-buckets.js';
-import { Membership, type MembershipParts } from './membership.js';
+import { Membership } from './membership.js';
 import { Find, Meet, NAME, PENALTY, Put, wire } from './messages.js';
 import { type KademliaOptions, MAX_K, type StoredValue, settingsFrom } from './options.js';
 import { OwnRecord } from './own-record.js';
+import type { Parts } from './parts.js';
 import { POSITION_SIZE, toPosition } from './position.js';
 import { type NodeRecord, Records } from './records.js';
 import { Refresher } from './refresher.js';
@@ -46,7 +48,7 @@ export type { PutResult } from './values.js';
 /** How long the reply to a `confirm` waits for the dial back. */
 const CONFIRM_WAIT = 1000;
 /** Changes to the record within this time go out as one. */
-const REPUBLISH_DELAY = 50;
+const SPREAD_DELAY = 50;
 
 /** Options of a call that waits for the network. */
 export interface LookupOptions {
@@ -72,7 +74,7 @@ export class Kademlia {
   readonly table: RoutingTable;
 
   private readonly services: Services;
-  private readonly parts: MembershipParts;
+  private readonly parts: Parts;
   private readonly membership: Membership;
   private readonly router: Router;
   private readonly refresher: Refresher;
@@ -140,21 +142,9 @@ export class Kademlia {
    * @param target An address, or a list of one node's addresses.
    */
   async add(target: string | readonly string[], options: LookupOptions = {}): Promise<NodeRecord> {
-    const peer = await this.services.node.connect(target, { transient: true, signal: signalOf('add()', options) });
-    const who = peer.id.slice(0, 8);
-    if (!speaksKademlia(peer)) {
-      throw new PeerbusError('UNSUPPORTED', `${who} does not run Kademlia. Add it to that node's plugins.`);
-    }
-    const sighting = await this.membership.introduce(peer, true);
-    await this.membership.judged(peer);
-    const contact = this.router.contactOf(sighting);
-    if (!contact) {
-      const causes = "its signature, Kademlia's difficulties, or acceptId";
-      throw new PeerbusError('REFUSED', `The record of ${who} was refused for ${causes}.`, { peer: peer.id });
-    }
-    if (this.table.get(peer.id) || (await this.membership.probe(contact.record.addresses))) return contact.record;
-    const problem = `${who} is connected, but answers at no address in its record that this node may dial`;
-    throw new PeerbusError('UNREACHABLE', `${problem}. Check its 'listen' and 'advertise'.`, { peer: peer.id });
+    const signal = signalOf('add()', options);
+    const peer = await this.services.node.connect(target, { transient: true, signal });
+    return abortable(this.meet(peer), signal);
   }
 
   /** Looks up this node's own position, which makes it known to its neighbours, and fills the buckets that need it. */
@@ -173,7 +163,7 @@ export class Kademlia {
   async connect(target: NodeRecord | string, options: LookupOptions = {}): Promise<Peer> {
     const signal = signalOf('connect()', options);
     const record = typeof target === 'string' ? this.table.get(target) : target;
-    if (record) return this.membership.connect(record, signal);
+    if (Array.isArray(record?.addresses)) return this.membership.connect(record, signal);
     return this.services.node.connect(checkedId(String(target)), { transient: true, signal });
   }
 
@@ -269,6 +259,23 @@ export class Kademlia {
     return { outcome: wire.Receipt.Outcome[outcome] };
   }
 
+  private async meet(peer: Peer): Promise<NodeRecord> {
+    const who = peer.id.slice(0, 8);
+    if (!speaksKademlia(peer)) {
+      throw new PeerbusError('UNSUPPORTED', `${who} does not run Kademlia. Add it to that node's plugins.`);
+    }
+    const sighting = await this.membership.introduce(peer, true);
+    await this.membership.judged(peer);
+    const contact = this.router.contactOf(sighting);
+    if (!contact) {
+      const causes = "its signature, Kademlia's difficulties, or acceptId";
+      throw new PeerbusError('REFUSED', `The record of ${who} was refused for ${causes}.`, { peer: peer.id });
+    }
+    if (this.table.get(peer.id) || (await this.membership.probe(contact.record.addresses))) return contact.record;
+    const problem = `${who} is connected, but answers at no address in its record that this node may dial`;
+    throw new PeerbusError('UNREACHABLE', `${problem}. Check its 'listen' and 'advertise'.`, { peer: peer.id });
+  }
+
   private async read(call: string, key: string, options: GetOptions): Promise<StoredValue[]> {
     checkKey(call, key);
     checkOptions(call, options, { author: rules.string, signal: rules.signal });
@@ -288,9 +295,9 @@ export class Kademlia {
   private spreadRecord(): void {
     const { node, clock, settings } = this.services;
     const { membership } = this;
-    if (this.spreading || node.peers.size + this.table.size === 0) return;
+    if (this.spreading) return;
     this.spreading = true;
-    clock.after(REPUBLISH_DELAY, () => {
+    clock.after(SPREAD_DELAY, () => {
       this.spreading = false;
       const peers = [...node.peers.values()].filter(speaksKademlia);
       for (const peer of peers) membership.introduce(peer, false).catch(() => {});

@@ -1,8 +1,8 @@
 import { bytesToHex } from '@noble/hashes/utils.js';
 import { PeerbusError } from '../../src/core.js';
-import type { MembershipParts } from './membership.js';
 import { MAX_RECORD_SIZE, wire } from './messages.js';
 import { MAX_VALUE_SIZE, type StoredValue } from './options.js';
+import type { Parts } from './parts.js';
 import { toPosition } from './position.js';
 import type { Item } from './shelf.js';
 import { copyOf, seal, tryDecode, unseal } from './signed.js';
@@ -21,7 +21,7 @@ export type Flaw = 'TOO_LARGE' | 'BAD_EXPIRY' | 'INVALID';
 
 /** Makes, reads and judges signed values and announcements. */
 export class Items {
-  constructor(private readonly parts: MembershipParts) {}
+  constructor(private readonly parts: Parts) {}
 
   /** Keys and topics with one name are different places. */
   positionOf(key: string, provider: boolean): bigint {

@@ -1,16 +1,17 @@
 import { Emitter, type Peer, PeerbusError } from '../../src/core.js';
-import { type DialRules, subnetOf } from './dial-rules.js';
+import { subnetOf } from './dial-rules.js';
 import { isSuspect, KBuckets, longestSilent, type Slot } from './k-buckets.js';
 import { Meet, PENALTY } from './messages.js';
-import type { OwnRecord } from './own-record.js';
-import type { Contact, NodeRecord, Records, Sighting } from './records.js';
-import { hasCode, type Requests } from './requests.js';
-import type { Services } from './services.js';
+import type { Parts } from './parts.js';
+import type { Contact, NodeRecord, Sighting } from './records.js';
+import { hasCode } from './requests.js';
 import { copyOf, sameBytes } from './signed.js';
 import type { Buckets, Member, TableEvents } from './table.js';
 
 /** An entry that has answered within this time is not pinged for a newcomer's sake. */
 const FRESH_FOR = 5 * 60_000;
+/** While this many peers are being dialed back, further ones wait as if their bucket were full. */
+const MAX_PROBES = 256;
 /** Failures that say nothing about the other node. */
 const OWN_FAULTS = ['ABORTED', 'NODE_CLOSED', 'NOT_STARTED', 'RATE_LIMITED'];
 
@@ -22,15 +23,6 @@ class Acquaintance {
   judging: Promise<void> | undefined;
   /** A record that came meanwhile. */
   next: Sighting | undefined;
-}
-
-/** What `Membership` is built from. */
-export interface MembershipParts {
-  readonly services: Services;
-  readonly rules: DialRules;
-  readonly records: Records;
-  readonly own: OwnRecord;
-  readonly requests: Requests;
 }
 
 /**
@@ -47,8 +39,9 @@ export class Membership {
   /** The heights whose oldest entry is being pinged, and those that are trying their pending newcomers. */
   private readonly challenging = new Set<number>();
   private readonly promoting = new Set<number>();
+  private probes = 0;
 
-  constructor(private readonly parts: MembershipParts) {
+  constructor(private readonly parts: Parts) {
     const { identity, settings, log } = parts.services;
     const report = (err: unknown): void => log.error({ err }, "A listener of the table's events failed.");
     this.buckets = new KBuckets(parts.records.positionOf(identity.publicKey), settings);
@@ -79,9 +72,6 @@ export class Membership {
     this.expected.set(contact.id, contact);
     try {
       return await this.connect(contact.record);
-    } catch (error) {
-      this.expected.delete(contact.id);
-      throw error;
     } finally {
       const exchange = this.parts.services.node.peers.get(contact.id)?.state(Acquaintance).exchange;
       const forget = (): boolean => this.expected.delete(contact.id);
@@ -173,10 +163,7 @@ export class Membership {
   private async judge(peer: Peer, sighting: Sighting): Promise<void> {
     const slot = this.buckets.get(peer.id);
     if (!slot && !this.buckets.hasRoom(this.buckets.heightOf(sighting.position))) return this.keepPending(sighting);
-    const known = [slot?.entry, this.expected.get(peer.id)].find(
-      (each) => each && sameBytes(each.bytes, sighting.bytes),
-    );
-    const contact = known ?? this.parts.records.verify(sighting);
+    const contact = this.contactOf(peer.id, sighting, slot);
     if (!contact) return;
 
     const { addresses } = contact.record;
@@ -186,6 +173,7 @@ export class Membership {
     if (slot && this.isFresh(slot) && addresses.includes(slot.entry.proven)) {
       return this.enter(contact, slot.entry.proven, sighting, slot.heardAt);
     }
+    if (this.probes >= MAX_PROBES) return this.keepPending(sighting);
     const proven = await this.probe(addresses, slot?.entry.proven);
     if (proven !== undefined) return this.enter(contact, proven, sighting);
     if (slot && addresses.includes(slot.entry.proven)) this.blame(peer.id);
@@ -199,8 +187,18 @@ export class Membership {
     const dial = async (allowed: string[]): Promise<{ address: string }> => ({
       address: await services.seams.probe(allowed),
     });
+    this.probes++;
     const answer = await rules.limit(addresses, proven, dial).catch(() => undefined);
+    this.probes--;
     return answer?.address;
+  }
+
+  /** An older record is taken only in place of one that has stopped working: its owner may have lost count. */
+  private contactOf(id: string, sighting: Sighting, slot: Slot<Member> | undefined): Contact | undefined {
+    const known = [slot?.entry, this.expected.get(id)].find((each) => each && sameBytes(each.bytes, sighting.bytes));
+    const contact = known ?? this.parts.records.verify(sighting, slot?.entry.proven);
+    const older = contact && slot && contact.record.seq < slot.entry.record.seq;
+    return older && !isSuspect(slot) ? slot.entry : contact;
   }
 
   private enter(contact: Contact, proven: string, sighting: Sighting, heardAt?: number): void {

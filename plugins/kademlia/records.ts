@@ -36,6 +36,8 @@ export interface Contact {
 export interface Informant {
   readonly id: string;
   readonly endpoint: string;
+  /** The address at which this node reached it, if this node dialed. */
+  readonly dialed: string | undefined;
   /** Set by its first forgery, after which the rest of what it said is not worth checking. */
   lied: boolean;
 }
@@ -61,8 +63,9 @@ export class Records {
   }
 
   /** The records of one message. If any is malformed there are none. */
-  sight(records: readonly Uint8Array[], { id, endpoint }: Pick<Peer, 'id' | 'endpoint'>): Sighting[] {
-    const informant = { id, endpoint, lied: false };
+  sight(records: readonly Uint8Array[], from: Pick<Peer, 'id' | 'endpoint'> & Partial<Peer>): Sighting[] {
+    const { id, endpoint } = from;
+    const informant = { id, endpoint, dialed: from.direction === 'outbound' ? from.address : undefined, lied: false };
     const sightings: Sighting[] = [];
     for (const bytes of records) {
       const key = bytes.length > MAX_RECORD_SIZE ? undefined : unseal(bytes)?.key;
@@ -75,8 +78,11 @@ export class Records {
     return sightings;
   }
 
-  /** Checks a record. One that only this node's own rules refuse costs its informant nothing. */
-  verify(sighting: Sighting): Contact | undefined {
+  /**
+   * Checks a record. One that only this node's own rules refuse costs its informant nothing.
+   * @param proven An address at which its owner has answered before.
+   */
+  verify(sighting: Sighting, proven?: string): Contact | undefined {
     const { identity, cryptography, validation, settings } = this.services;
     const { position, informant } = sighting;
     const id = bytesToHex(sighting.key);
@@ -92,7 +98,10 @@ export class Records {
     }
     if (!solves(cryptography, signed.key, settings.dynamicDifficulty, body.nonce)) return undefined;
 
-    const addresses = this.rules.permitted(withId(body.addresses, id), informant.endpoint);
+    const addresses = withId(body.addresses, id).filter(
+      (address) =>
+        address === informant.dialed || address === proven || this.rules.permits(address, informant.endpoint),
+    );
     const attributes = body.attributes.map(({ name, value }) => [name ?? '', new Uint8Array(value ?? [])] as const);
     const seq = Number(body.seq);
     const record = { id, addresses, seq, attributes: attributes.length > 0 ? new Map(attributes) : NO_ATTRIBUTES };
@@ -101,7 +110,8 @@ export class Records {
 
   /** Whether this node has dealings with a key at all. */
   accepts(id: string): boolean {
-    const { cryptography, settings, log } = this.services;
+    const { cryptography, settings, validation, log } = this.services;
+    if (validation.isBanned(id)) return false;
     const { staticDifficulty } = settings;
     if (staticDifficulty > 0 && !solves(cryptography, hexToBytes(id), staticDifficulty)) return false;
     try {

@@ -1,8 +1,9 @@
 import type { Timer } from '../../src/core.js';
 import { Holdings } from './holdings.js';
 import type { Items } from './items.js';
-import type { Membership, MembershipParts } from './membership.js';
+import type { Membership } from './membership.js';
 import { Put, wire } from './messages.js';
+import type { Parts } from './parts.js';
 import type { Contact } from './records.js';
 import type { Router } from './router.js';
 import { jitter } from './services.js';
@@ -24,7 +25,7 @@ export class Replicator {
   private sweeper: Timer | undefined;
 
   constructor(
-    private readonly parts: MembershipParts,
+    private readonly parts: Parts,
     private readonly membership: Membership,
     private readonly router: Router,
     items: Items,

@@ -1,9 +1,11 @@
 import { bytesToHex } from '@noble/hashes/utils.js';
-import { Emitter, type Peer, PeerbusError, type RequestType } from '../../src/core.js';
+import { Emitter, type Peer, type RequestType } from '../../src/core.js';
+import { abortable } from './abortable.js';
 import { isSuspect } from './k-buckets.js';
 import { lookup } from './lookup.js';
-import type { Membership, MembershipParts } from './membership.js';
+import type { Membership } from './membership.js';
 import { Find, PENALTY, type wire } from './messages.js';
+import type { Parts } from './parts.js';
 import { fromPosition } from './position.js';
 import type { Contact, Sighting } from './records.js';
 import { hasCode } from './requests.js';
@@ -47,7 +49,7 @@ export class Router {
   private readonly waiting: (() => void)[] = [];
 
   constructor(
-    private readonly parts: MembershipParts,
+    private readonly parts: Parts,
     private readonly membership: Membership,
   ) {}
 
@@ -57,16 +59,13 @@ export class Router {
   }
 
   /** As `find`, and the next lookup in line also waits for `use`, which may send each node a request. */
-  async findThen<T>(target: bigint, route: Route, use: (found: Contact[]) => T | Promise<T>): Promise<T> {
-    if (this.running < MAX_LOOKUPS) this.running++;
-    else await new Promise<void>((resolve) => this.waiting.push(resolve));
-    try {
-      return await use(await this.search(target, route));
-    } finally {
-      const next = this.waiting.shift();
-      if (next) next();
-      else this.running--;
-    }
+  findThen<T>(target: bigint, route: Route, use: (found: Contact[]) => T | Promise<T>): Promise<T> {
+    const work = async (): Promise<T> => {
+      const found = await this.search(target, route);
+      route.signal?.throwIfAborted();
+      return use(found);
+    };
+    return abortable(this.inTurn(work), route.signal);
   }
 
   /** Sends a node one request. */
@@ -92,6 +91,18 @@ export class Router {
     return contact && entry && entry.record.seq >= contact.record.seq ? entry : contact;
   }
 
+  private async inTurn<T>(work: () => Promise<T>): Promise<T> {
+    if (this.running < MAX_LOOKUPS) this.running++;
+    else await new Promise<void>((resolve) => this.waiting.push(resolve));
+    try {
+      return await work();
+    } finally {
+      const next = this.waiting.shift();
+      if (next) next();
+      else this.running--;
+    }
+  }
+
   private async search(target: bigint, route: Route): Promise<Contact[]> {
     const { clock, settings, node } = this.parts.services;
     const { buckets } = this.membership;
@@ -106,7 +117,7 @@ export class Router {
       starts: route.starts ?? this.startsFor(target),
       count: route.count ?? settings.k,
       paths: route.paths ?? settings.paths,
-      alpha: route.paths === undefined ? settings.alpha : Math.min(settings.alpha, route.paths),
+      alpha: Math.min(settings.alpha, route.paths ?? settings.alpha),
       timeout: settings.queryTimeout,
       after: (delay, callback) => clock.after(delay, callback),
       same: (a, b) => sameBytes(a.bytes, b.bytes),
@@ -125,8 +136,6 @@ export class Router {
       },
     });
     node.signal.throwIfAborted();
-    if (route.signal?.aborted)
-      throw new PeerbusError('ABORTED', 'The lookup was aborted.', { cause: route.signal.reason });
     if (found.length > 0) this.lookedUpAt.set(buckets.heightOf(target), clock.now());
     this.events.emit('lookup', { duration: clock.now() - startedAt, asked, found: found.length });
     // A node that was asked has since given its latest record.

@@ -1,5 +1,5 @@
 import { type Emitter, type Events, PeerbusError, parseId, printable, rules } from '../../src/core.js';
-import type { Entry, KBuckets } from './k-buckets.js';
+import { type Entry, isSuspect, type KBuckets } from './k-buckets.js';
 import type { Contact, NodeRecord, Records, Sighting } from './records.js';
 import { KEY_SIZE } from './signed.js';
 
@@ -47,6 +47,12 @@ export class RoutingTable {
   /** The index, 0 to 255, of the highest bit in which that id's position differs from this node's; -1 for its own. */
   heightOf(id: string): number {
     return this.#buckets.heightOf(this.#positionOf(id));
+  }
+
+  /** Whether an entry has failed since it last answered. It stays, and is tried again, until another takes its place. */
+  isSuspect(id: string): boolean {
+    const slot = this.#buckets.get(id);
+    return slot !== undefined && isSuspect(slot);
   }
 
   /** The entries at one height. */

@@ -16,8 +16,7 @@ export class TokenBucket {
 
   /** Takes a token if there is one. */
   take(now: number): boolean {
-    this.fill(now);
-    if (this.tokens < 1) return false;
+    if (this.isEmpty(now)) return false;
     this.tokens--;
     return true;
   }
@@ -30,6 +29,11 @@ export class TokenBucket {
 
   giveBack(): void {
     this.tokens++;
+  }
+
+  isEmpty(now: number): boolean {
+    this.fill(now);
+    return this.tokens < 1;
   }
 
   isFull(now: number): boolean {

@@ -1,8 +1,8 @@
 import { hexToBytes } from '@noble/hashes/utils.js';
 import { type Peer, PeerbusError, printable, type Timer } from '../../src/core.js';
 import type { Items } from './items.js';
-import type { MembershipParts } from './membership.js';
 import { PENALTY } from './messages.js';
+import type { Parts } from './parts.js';
 import type { NodeRecord } from './records.js';
 import type { Replicator } from './replicator.js';
 import type { Router } from './router.js';
@@ -42,7 +42,7 @@ export class Values {
   private readonly topics = new Map<string, Timer>();
 
   constructor(
-    private readonly parts: MembershipParts,
+    private readonly parts: Parts,
     private readonly items: Items,
     private readonly router: Router,
     private readonly replicator: Replicator,
@@ -142,7 +142,9 @@ export class Values {
     const outcomes = await this.replicator.spread(item.position, [item], signal);
     const copies = outcomes.filter((outcome) => outcome === 'STORED').length;
     const [refusal] = outcomes;
-    const superseded = this.replicator.holdings.shelf.get(item.position, node.id)?.item !== item;
+    // A later call that overtook this one is no failure.
+    const held = this.replicator.holdings.shelf.get(item.position, node.id);
+    const superseded = held?.sender === node.id && held.item.seq > item.seq;
     if (copies > 0 || refusal === undefined || superseded) return { copies };
     const problem = `None of the ${outcomes.length} nodes nearest to '${printable(item.key)}' took it (${refusal})`;
     throw new PeerbusError('VALUE_REFUSED', `${problem}. ${ADVICE[refusal] ?? 'They gave no reason that is known'}.`);

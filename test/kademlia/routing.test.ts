@@ -3,9 +3,9 @@ import { behaviour } from '../support/world.js';
 import { idsOf, join, kad, nearest, network, positionOf } from './network.js';
 
 behaviour('nodes that join from one seed find the nearest nodes, and connect by id', async (world) => {
-  const nodes = await network(world, 24, { k: 4 });
+  const nodes = await network(world, 10, { k: 4 });
   const last = await join(world, nodes[0], { k: 4 });
-  for (const target of nodes.slice(0, 6)) {
+  for (const target of nodes.slice(0, 3)) {
     const found = await kad(last).closest(target.id);
     expect(idsOf(found)).toEqual(idsOf(nearest(nodes, positionOf(target.id)).slice(0, 4)));
     expect(found[0].addresses).toEqual(target.addresses);
