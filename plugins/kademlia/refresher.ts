@@ -15,11 +15,14 @@ const UPKEEP_PATHS = 2;
 /** The wait before the first look for missed neighbours, and how much longer it gets each time that there are none. */
 const FIRST_SETTLE = 3000;
 const SETTLE_BACKOFF = 6;
+/** So many new neighbours within this time suggest that two networks have merged, and that there are more to meet. */
+const INFLUX = { count: 3, within: 60_000 };
 
 /** Keeps the table full: as the node joins, while others join around it, and from then on at long intervals. */
 export class Refresher {
   private periodic: Timer | undefined;
   private settling: Timer | undefined;
+  private influx = { since: Number.NEGATIVE_INFINITY, count: 0 };
 
   constructor(
     private readonly services: Services,
@@ -27,8 +30,8 @@ export class Refresher {
     private readonly router: Router,
   ) {
     // A node with an empty table sets no timer.
-    membership.events.on('add', () => {
-      if (this.periodic) return;
+    membership.events.on('add', ({ id }) => {
+      if (this.periodic) return this.noteNewcomer(id);
       this.schedule();
       this.settleSoon();
     });
@@ -56,8 +59,20 @@ export class Refresher {
     });
   }
 
+  /** A node that joined during a partition has no suspect whose return would tell it that the partition is over. */
+  private noteNewcomer(id: string): void {
+    const { clock, settings } = this.services;
+    const { buckets } = this.membership;
+    const position = buckets.get(id)?.entry.position;
+    if (this.settling || position === undefined) return;
+    if (buckets.countNearer(buckets.origin, position, settings.k) >= settings.k) return;
+    if (clock.now() - this.influx.since > INFLUX.within) this.influx = { since: clock.now(), count: 0 };
+    if (++this.influx.count === INFLUX.count) clock.after(INFLUX.within / 2, () => this.meetNeighbours());
+  }
+
   private settleSoon(delay: number = FIRST_SETTLE): void {
     this.settling?.cancel();
+    this.settling = undefined;
     if (delay >= this.services.settings.refreshInterval / 4) return;
     const timer = this.services.clock.after(jitter(this.services.random, delay), async () => {
       const changed = await this.meetNeighbours();
