@@ -25,7 +25,9 @@ class Game {
   }
 }
 
-const { peerbus, start, path } = sandbox();
+const { peerbus, start, path } = sandbox({
+  'resident.toml': '[plugins]\ndiscovery.seeds = []\n"./absent.ts" = true',
+});
 let near: LocalNode;
 let far: LocalNode;
 let seed: string;
@@ -33,7 +35,7 @@ const heard = () => expect.poll(() => far.get(Game).heard, { timeout: 30_000 });
 
 beforeAll(async () => {
   const listen = '127.0.0.1:0';
-  far = await createNode({ listen, client: 'far\x1b[2J', plugins: [Discovery, Broadcast, Game] });
+  far = await createNode({ listen, logger: false, client: 'far\x1b[2J', plugins: [Discovery, Broadcast, Game] });
   [seed] = far.addresses;
   const plugins = [configure(Discovery, { seeds: seed }), Broadcast, Game, configure(Admin, { listen: 0 })];
   near = await createNode({ listen, dataDir: path('.peerbus'), plugins });
@@ -67,7 +69,10 @@ test('lookup prints the addresses of an id, and exits with 4 if nobody has it', 
 
 test('what put stores through a short-lived node, get returns byte for byte', async () => {
   const bytes = Uint8Array.of(0xff, 0, 13, 10);
-  expect(await peerbus(`put blob --seed ${seed}`, { stdin: bytes })).toMatchObject({ code: 0, stderr: '' });
+  expect(await peerbus(`put blob --config resident.toml --seed ${seed}`, { stdin: bytes })).toMatchObject({
+    code: 0,
+    stderr: '',
+  });
   expect(Buffer.from((await far.get(Kademlia).get('blob')) ?? [])).toEqual(Buffer.from(bytes));
   const reading = start('get blob');
   await reading.ended;

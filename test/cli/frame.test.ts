@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command } from 'commander';
 import { afterEach, expect, test, vi } from 'vitest';
@@ -34,14 +34,15 @@ test('--help has examples, and loads no plugin and no package but commander', as
 test('every subcommand has examples and a place in the docs, and so has every setting', () => {
   const program = new Command();
   for (const register of COMMANDS) register(program);
-  const page = read('docs/command.md');
+  const names = readdirSync(join(ROOT, 'docs')).filter((name) => name.endsWith('.md'));
+  const docs = names.map((name) => read(`docs/${name}`)).join('');
   for (const command of program.commands) {
-    expect(page).toContain(`| \`${command.name()}`);
+    expect(read('docs/command.md').includes(`| \`${command.name()}`), `a row for ${command.name()}`).toBe(true);
     if (command.commands.length > 0) continue;
     let help = '';
     command.configureOutput({ writeOut: (text) => (help += text) }).outputHelp();
     expect(help).toContain('Examples:');
-    for (const { long } of command.options) expect(page + read('docs/configuration.md')).toContain(long);
+    for (const { long } of command.options) expect(docs.includes(String(long)), long).toBe(true);
   }
   for (const name of FIELD_NAMES) expect(read('docs/configuration.md')).toContain(`| \`${name}\` |`);
 });

@@ -24,7 +24,9 @@ export async function startGuest(
 ): Promise<LocalNode> {
   for (const choice of settings.plugins) {
     const isShared = choice.enabled && isThisPackage(choice.module) && !RESIDENT_ONLY.test(choice.module);
-    if (isShared || choice.given.source.isCommandLine) await plugins.choose(choice);
+    // Seeds among Discovery's options would replace those of --seed.
+    const options = choice.options.filter(({ key }) => !(flags.seed && key === 'seeds'));
+    if (isShared || choice.given.source.isCommandLine) await plugins.choose({ ...choice, options });
   }
   const { network, client, limits } = settings;
   const logger = createLog(process.env.PEERBUS_LOG ?? '', json);
