@@ -78,6 +78,8 @@ export class Graph {
 
   private part(ids: readonly string[]): void {
     const near = new Set(ids);
+    // An old broadcast's tree would seem to cross the cut.
+    if (near.size > 0 && this.latest?.isOver(this.time)) this.latest = undefined;
     for (const [id, vertex] of this.vertices) vertex.side = near.has(id) ? -1 : Math.sign(near.size);
     this.revisions.nodes++;
   }

@@ -9,7 +9,7 @@ const BATCH = 500;
 const REST = 400;
 
 /**
- * The canvas behind the nodes. 500 nodes hold some 12,000 links, too many for one frame: while nodes move it shows a
+ * The canvas behind the nodes. 500 nodes hold some 10,000 links, too many for one frame: while nodes move it shows a
  * sample, and once they rest it draws them all out of sight, a batch a frame, and then shows the result.
  */
 export class LinkLayer {

@@ -4,11 +4,12 @@ import { Labels } from './labels.js';
 import { COLOURS, hopColour } from './palette.js';
 import { Pen } from './pen.js';
 import { AFTERGLOW, type Spread } from './spread.js';
-import { radiusOf } from './tree-layout.js';
+import { radiiOf } from './tree-layout.js';
 import type { Vertex } from './vertex.js';
 
 /** Every node is named while there are no more than this many in view. */
 const MAX_LABELS = 64;
+const MAX_GUIDES = 12;
 
 /** What the user has chosen to see. */
 export interface Focus {
@@ -41,7 +42,8 @@ export class NodeLayer {
 
     if (view === 'tree' && graph.latest) this.guides(graph.latest);
     const marked = [graph.selected, hovered].filter((vertex) => vertex !== undefined);
-    for (const vertex of new Set(marked)) this.linksOf(vertex);
+    // In the tree, a node's links would pass for hops.
+    if (view !== 'tree') for (const vertex of new Set(marked)) this.linksOf(vertex);
     for (const spread of graph.spreads.values()) this.trails(spread);
     for (const vertex of graph.vertices.values()) this.node(vertex, now);
     for (const vertex of marked) pen.ink(COLOURS.focus, 1, 1.5).circle(vertex, this.radius + 4);
@@ -57,11 +59,12 @@ export class NodeLayer {
       labels.write(vertex, COLOURS.label, clearance(vertex));
   }
 
-  private guides({ depth }: Spread): void {
+  private guides(spread: Spread): void {
     const { centre, scale } = this.camera;
-    const stride = Math.ceil(depth / 12);
+    const stride = Math.ceil(spread.depth / MAX_GUIDES);
     this.pen.ink(COLOURS.guide);
-    for (let hops = 1; hops <= depth; hops += stride) this.pen.circle(centre, radiusOf(hops, depth) * scale);
+    for (const [hops, radius] of radiiOf(spread).entries())
+      if (hops % stride === 0) this.pen.circle(centre, radius * scale);
   }
 
   private linksOf(vertex: Vertex): void {

@@ -5,6 +5,8 @@ import type { Vertex } from './vertex.js';
 const SLOWING = 9;
 const SHORTEST_HOP = 320;
 const LONGEST_HOP = 900;
+/** The count is a forwarder's word. No true one is above the most nodes that a service runs. */
+const MAX_HOPS = 1000;
 /** How long the glow of an arrival lasts. */
 export const AFTERGLOW = 700;
 
@@ -42,15 +44,16 @@ export class Spread {
   note(event: Heard, vertex: Vertex, from: Vertex | undefined, time: number): void {
     if (event.action === 'duplicate') this.duplicates++;
     if (event.action !== 'deliver' || this.arrivals.has(vertex)) return;
+    const hops = Math.min(event.hops, MAX_HOPS);
     const delay = Math.max(0, event.at - this.publishedAt);
     const before = from && this.arrivals.get(from);
     const leaves = Math.max(time, before?.lands ?? time);
     // A long chain would take minutes at the usual pace.
-    const haste = Math.min(1, 8 / event.hops);
+    const haste = Math.min(1, 8 / hops);
     const lands =
       leaves + haste * Math.min(LONGEST_HOP, Math.max(SHORTEST_HOP, (delay - (before?.delay ?? 0)) * SLOWING));
-    this.arrivals.set(vertex, { vertex, from, hops: event.hops, delay, leaves, lands });
-    this.depth = Math.max(this.depth, event.hops);
+    this.arrivals.set(vertex, { vertex, from, hops, delay, leaves, lands });
+    this.depth = Math.max(this.depth, hops);
     this.lastLanding = Math.max(this.lastLanding, lands);
   }
 

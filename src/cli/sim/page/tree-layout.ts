@@ -1,13 +1,19 @@
 import type { Spread } from './spread.js';
 import type { Vertex } from './vertex.js';
 
-/** The radius of the circle for a number of hops. Nodes that were not reached lie further out, at 1. */
-export function radiusOf(hops: number, depth: number): number {
-  return 0.95 * (hops / Math.max(1, depth)) ** 0.8;
+/** The radius of the circle for each number of hops. Crowded ones get more room. Nodes not reached lie at 1. */
+export function radiiOf({ arrivals, depth }: Spread): number[] {
+  const hops = [...arrivals.values()].map((arrival) => arrival.hops);
+  return Array.from({ length: depth + 1 }, (_, circle) => {
+    const within = hops.filter((each) => each > 0 && each <= circle).length;
+    return (0.4 * circle) / Math.max(1, depth) + 0.55 * Math.sqrt(within / hops.length);
+  });
 }
 
 /** Puts the author at the centre, and gives each node a wedge as wide as the share of leaves that it fed. */
-export function layOutTree(vertices: Iterable<Vertex>, { arrivals, origin, depth }: Spread): void {
+export function layOutTree(vertices: Iterable<Vertex>, spread: Spread): void {
+  const { arrivals, origin } = spread;
+  const radii = radiiOf(spread);
   const children = new Map<Vertex, Vertex[]>();
   for (const vertex of arrivals.keys()) children.set(vertex, []);
   for (const { vertex, from } of arrivals.values()) {
@@ -22,7 +28,7 @@ export function layOutTree(vertices: Iterable<Vertex>, { arrivals, origin, depth
     const first = placed;
     for (const child of fed) place(child);
     if (fed.length === 0) placed++;
-    aim(vertex, (first + placed) / 2 / leaves, radiusOf(arrivals.get(vertex)?.hops ?? 0, depth));
+    aim(vertex, (first + placed) / 2 / leaves, radii[arrivals.get(vertex)?.hops ?? 0] ?? 1);
   };
   place(origin);
 
