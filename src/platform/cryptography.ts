@@ -1,3 +1,4 @@
+import { sha256 } from '@noble/hashes/sha2.js';
 import { PeerbusError } from '../node/errors.js';
 
 const HASH_SIZE = 32;
@@ -38,10 +39,21 @@ export type Sealer = (plaintext: readonly Uint8Array[], associated?: Uint8Array)
 /** The second step of `Aead.open`. It serves once. */
 export type Opener = (ciphertext: readonly Uint8Array[], associated?: Uint8Array) => Uint8Array[] | undefined;
 
+/** A hash of input that comes in pieces. `digest` ends it. */
+export interface RunningHash {
+  update(bytes: Uint8Array): unknown;
+  digest(): Uint8Array;
+}
+
 /** Synchronous primitives: `node:crypto` on Node, and noble in browsers. Both give the same results. */
 export abstract class Cryptography {
   /** SHA-256 of the parts, joined. */
   abstract sha256(...parts: Uint8Array[]): Uint8Array;
+
+  /** SHA-256 of more than fits in memory. */
+  runningSha256(): RunningHash {
+    return sha256.create();
+  }
 
   /** HMAC-SHA-256 of the parts, joined. */
   abstract hmac(key: Uint8Array, ...parts: Uint8Array[]): Uint8Array;

@@ -1,5 +1,13 @@
-import { createPrivateKey, createPublicKey, diffieHellman, type KeyObject, sign, verify } from 'node:crypto';
-import { type Aead, type AgreementKey, Cryptography, type SigningKey } from './cryptography.js';
+import {
+  createHash,
+  createPrivateKey,
+  createPublicKey,
+  diffieHellman,
+  type KeyObject,
+  sign,
+  verify,
+} from 'node:crypto';
+import { type Aead, type AgreementKey, Cryptography, type RunningHash, type SigningKey } from './cryptography.js';
 import { checkMontgomery, isWellFormed } from './curve25519.js';
 import { AesGcm } from './node-aes-gcm.js';
 import { hmacSha256, sha256 } from './node-sha256.js';
@@ -16,6 +24,11 @@ const PKCS8_PREFIX = { Ed25519: '302e020100300506032b657004220420', X25519: '302
 class NodeCryptography extends Cryptography {
   sha256(...parts: Uint8Array[]): Uint8Array {
     return sha256(parts);
+  }
+
+  override runningSha256(): RunningHash {
+    const state = createHash('sha256');
+    return { update: (bytes) => state.update(bytes), digest: () => plain(state.digest()) };
   }
 
   hmac(key: Uint8Array, ...parts: Uint8Array[]): Uint8Array {
