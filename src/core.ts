@@ -17,6 +17,7 @@ export type {
   Payload,
   Signal,
 } from './connection/link.js';
+export type { Pacer, Pacing } from './connection/pacer.js';
 export { Pipe, type PipeReader } from './connection/pipe.js';
 export type { Listener, Transport } from './connection/transport.js';
 export { type Address, formatAddress, parseAddress, parseId } from './identity/address.js';
@@ -69,7 +70,13 @@ export { type Delivery, type DeliveryOutcome, type Doorkeeper, type Resolver, Se
 export { printable } from './node/wording.js';
 export { concat } from './platform/bytes.js';
 export { Clock, type Timer } from './platform/clock.js';
-export { type Aead, type AgreementKey, Cryptography, type SigningKey } from './platform/cryptography.js';
+export {
+  type Aead,
+  type AgreementKey,
+  Cryptography,
+  type RunningHash,
+  type SigningKey,
+} from './platform/cryptography.js';
 export { type DatagramReceiver, type DatagramSocket, Datagrams, type Endpoint } from './platform/datagrams.js';
 export type { CreateKeyOptions, KeyPair, ReadKeyOptions } from './platform/disk.js';
 export { Logger } from './platform/logger.js';

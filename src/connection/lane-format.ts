@@ -5,17 +5,17 @@ import { isTypeName, type Type } from '../message/types.js';
 import type { Declaration } from './link.js';
 import { protocolError } from './protocol-error.js';
 
-/** The byte that opens each lane. It is also the order in which lanes are served. */
-export const LANE_CODES = { control: 0, high: 1, reply: 2, normal: 3, low: 4 } as const;
+/** The byte that opens each lane. It is also the order in which lanes are served, but `highReply` ranks as `high`. */
+export const LANE_CODES = { control: 0, high: 1, reply: 2, normal: 3, low: 4, highReply: 6 } as const;
 /** Opens a user's stream instead, and is followed by the id of its opening message in four bytes. */
 export const STREAM_CODE = 5;
 
-/** Any of a link's five lanes. */
+/** Any of a link's six lanes. */
 export type LaneName = keyof typeof LANE_CODES;
 
 /** On a message lane. Any other tag is twice a type's number, plus `COMPRESSED`. */
 export const DECLARATION_TAG = 0;
-/** On the reply lane. The other tags there are 0 and `COMPRESSED`. */
+/** On a reply lane. The other tags there are 0 and `COMPRESSED`. */
 export const FAILURE_TAG = 2;
 /** Set in a tag if the body is the original length in four bytes, and then raw DEFLATE. */
 export const COMPRESSED = 1;

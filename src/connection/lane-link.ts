@@ -10,10 +10,12 @@ import { FAILURE_TAG, LANE_CODES, type LaneName, STREAM_CODE } from './lane-form
 import { ControlReader, type LaneReader, MessageReader, ReplyReader } from './lane-reader.js';
 import { LaneWriter } from './lane-writer.js';
 import type { Failure, Greeting, Lane, Link, LinkHost, LinkStream, Payload, Signal } from './link.js';
+import type { Pacing } from './pacer.js';
 import { protocolError } from './protocol-error.js';
 import { LabelReader, streamLabel } from './stream-label.js';
 import { UserStream } from './user-stream.js';
 import { GO_AWAY_NORMAL, GO_AWAY_PROTOCOL_ERROR } from './yamux/frame.js';
+import { PacedIntake } from './yamux/paced-intake.js';
 import { YamuxSession } from './yamux/session.js';
 import type { YamuxStream } from './yamux/stream.js';
 
@@ -23,6 +25,8 @@ const MAX_STRAY_STREAMS = 1024;
 const MAX_UNLABELLED_STREAMS = 8;
 
 const LANE_NAMES = Object.keys(LANE_CODES) as LaneName[];
+const LANES_BY_CODE = new Map<number, LaneName>(LANE_NAMES.map((name) => [LANE_CODES[name], name]));
+const CODE_COUNT = Math.max(...LANES_BY_CODE.keys()) + 1;
 const DIRECT: LinkFeatures = Object.freeze({ priorities: true, streams: true, datagrams: false, relayed: false });
 const RELAYED: LinkFeatures = Object.freeze({ ...DIRECT, relayed: true });
 
@@ -56,8 +60,8 @@ export class LaneLink implements Link {
   private session!: YamuxSession;
 
   /** By lane code. Each end opens the lanes that it writes, on first use. */
-  private readonly writers: (LaneWriter | undefined)[] = LANE_NAMES.map(() => undefined);
-  private readonly readers: (LaneReader | undefined)[] = LANE_NAMES.map(() => undefined);
+  private readonly writers: (LaneWriter | undefined)[] = new Array(CODE_COUNT).fill(undefined);
+  private readonly readers: (LaneReader | undefined)[] = new Array(CODE_COUNT).fill(undefined);
   /** Until `start`. */
   private opening: Opening | undefined;
   /** Whether the peer has sent `close`, after which it reads no more. */
@@ -141,7 +145,8 @@ export class LaneLink implements Link {
 
   send(type: Type, id: number, payload: Payload): void {
     if (type.kind === 'reply') {
-      this.answerer(LANE_CODES.reply)?.writeValue(0, id, payload, type.compress);
+      const code = type.priority === 'high' ? LANE_CODES.highReply : LANE_CODES.reply;
+      this.answerer(code)?.writeValue(0, id, payload, type.compress);
       return;
     }
     const writer = this.writer(LANE_CODES[type.priority]);
@@ -158,7 +163,21 @@ export class LaneLink implements Link {
   }
 
   queued(lane: Lane): number {
-    return this.writers[LANE_CODES[lane]]?.stream.outgoing.length ?? 0;
+    const queued = this.writers[LANE_CODES[lane]]?.stream.outgoing.length ?? 0;
+    return lane === 'reply' ? queued + (this.writers[LANE_CODES.highReply]?.stream.outgoing.length ?? 0) : queued;
+  }
+
+  pace({ upload, download }: Pacing): void {
+    this.session.pacer = upload;
+    if (!download || !this.isOpen) return;
+    this.session.intake = new PacedIntake(download, () => {
+      this.host.budget.update();
+      this.readOn();
+    });
+  }
+
+  isThrottled(lane: Lane): boolean {
+    return this.session.throttled && Boolean(this.writers[LANE_CODES[lane]]?.stream.sendable);
   }
 
   resume(): void {
@@ -259,9 +278,9 @@ export class LaneLink implements Link {
     if (heldEnd && this.isOpen) this.host.ended(heldEnd.cause, heldEnd.remote);
   }
 
-  /** Only the limit on what one turn inflates leaves any, so they are read soon. */
+  /** Only a pacer, or the limit on what one turn inflates, leaves any. Both call `readOn`. */
   private get hasUnreadReplies(): boolean {
-    return Boolean(this.readers[LANE_CODES.reply]?.stream.unread);
+    return Boolean(this.readers[LANE_CODES.reply]?.stream.unread || this.readers[LANE_CODES.highReply]?.stream.unread);
   }
 
   private async startOnceGreeted(greeting: Promise<Greeting>): Promise<void> {
@@ -285,6 +304,11 @@ export class LaneLink implements Link {
 
   private end(cause: Cause, remote: boolean): void {
     this.heldEnd ??= { cause, remote };
+    if (this.session.intake) {
+      // What has arrived would else be lost.
+      this.session.intake = undefined;
+      this.resume();
+    }
     this.readOn();
   }
 
@@ -297,7 +321,7 @@ export class LaneLink implements Link {
     let writer = this.writers[code];
     if (!writer) {
       writer = new LaneWriter(this.session.open(Uint8Array.of(code)), this);
-      writer.stream.priority = code;
+      rank(writer.stream, code);
       this.writers[code] = writer;
     }
     return writer;
@@ -305,10 +329,11 @@ export class LaneLink implements Link {
 
   private labelled(stream: YamuxStream, code: number, id: number): void {
     this.unlabelled--;
-    const lane = LANE_NAMES[code];
+    const lane = LANES_BY_CODE.get(code);
     if (lane) {
       if (this.readers[code]) throw protocolError(`the peer opened a second ${lane} lane`);
-      stream.essential = lane === 'control' || lane === 'reply';
+      stream.essential = lane === 'control' || lane === 'reply' || lane === 'highReply';
+      rank(stream, code);
       stream.owner = this.readers[code] = this.readerFor(lane, stream);
       return;
     }
@@ -320,15 +345,22 @@ export class LaneLink implements Link {
 
   private readerFor(lane: LaneName, stream: YamuxStream): LaneReader {
     if (lane === 'control') return new ControlReader(this, stream);
-    return lane === 'reply' ? new ReplyReader(this, stream) : new MessageReader(this, stream, lane);
+    if (lane === 'reply' || lane === 'highReply') return new ReplyReader(this, stream);
+    return new MessageReader(this, stream, lane);
   }
 
   private wrap(stream: YamuxStream, priority: Lane): UserStream {
-    stream.priority = LANE_CODES[priority];
+    rank(stream, LANE_CODES[priority]);
     const wrapped = new UserStream(stream, this);
     this.userStreams ??= new Set();
     this.userStreams.add(wrapped);
     wrapped.finished.then(() => this.userStreams?.delete(wrapped));
     return wrapped;
   }
+}
+
+/** Gives a stream the standing of the lane with this code. */
+function rank(stream: YamuxStream, code: number): void {
+  stream.priority = code === LANE_CODES.highReply ? LANE_CODES.high : code;
+  stream.paced = stream.priority > LANE_CODES.high;
 }

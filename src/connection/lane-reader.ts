@@ -47,6 +47,11 @@ export abstract class LaneReader extends FrameParser implements StreamOwner {
   /** A lane carries bytes one way, so this end has nothing to finish. */
   ended(): void {}
 
+  /** The link is closing, and with no more credit to wait for, the peer could see no progress in a paced read. */
+  ending(): void {
+    this.stream.paced = false;
+  }
+
   sent(): void {}
 
   wasReset(): void {
@@ -90,7 +95,7 @@ export class ControlReader extends LaneReader {
   }
 }
 
-/** Reads the reply lane. A reply that nobody waits for is skipped as it comes. */
+/** Reads a reply lane. A reply that nobody waits for is skipped as it comes. */
 export class ReplyReader extends LaneReader {
   protected wants(tag: number, id: number, length: number): boolean {
     if (tag > FAILURE_TAG) throw protocolError(`a reply has the tag ${tag}`);

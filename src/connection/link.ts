@@ -3,9 +3,10 @@ import type { Priority, Type, TypeName } from '../message/types.js';
 import type { Cause } from '../node/disconnect-reason.js';
 import type { PeerbusError } from '../node/errors.js';
 import type { ByteStream, Direction, LinkFeatures } from '../node/peer.js';
+import type { Pacing } from './pacer.js';
 import type { Listener } from './transport.js';
 
-/** Messages travel on the lane of their priority, and replies on one of their own. */
+/** Messages travel on the lane of their priority, and replies apart from them. */
 export type Lane = Priority | 'reply';
 
 /** What a node says of itself when a link is made. Only `id` is proven. */
@@ -168,6 +169,10 @@ export interface Link {
   finish?(cause: Cause): void;
   /** Accepts the stream that the peer opened under `id`. Needed for `features.streams`. */
   acceptStream?(id: number, priority: Priority): LinkStream;
+  /** Puts the link under these pacers. The core calls it once at most. */
+  pace?(pacing: Pacing): void;
+  /** Whether it is the upload's pacer, and not the peer, that holds this lane back. */
+  isThrottled?(lane: Lane): boolean;
   /** Calls `answered` once the peer has echoed a ping. */
   ping?(answered: () => void): void;
   exportKey?(label: string, length: number): Uint8Array;

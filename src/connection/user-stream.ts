@@ -87,6 +87,8 @@ export class UserStream implements LinkStream, StreamOwner {
   lose(error: PeerbusError): void {
     this.lost = error;
     this.failWriting(error);
+    // A read may be waiting for a pacer.
+    if (this.pulling) this.stream.resume();
     if (this.stream.unread === 0) this.failReading(error);
     this.finish();
   }

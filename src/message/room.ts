@@ -103,6 +103,7 @@ export class Room {
     const progressAt = this.progressAt;
     this.timer = clock.after(delay, () => {
       if (this.progressAt !== progressAt) return this.watch(this.progressAt + limits.stallTimeout - clock.now());
+      if (this.exchange.link.isThrottled?.(this.lane)) return this.watch(limits.stallTimeout);
       const { id } = this.exchange.peer;
       const problem = `${shortId(id)} has taken nothing from the ${this.lane} lane for ${limits.stallTimeout} ms`;
       const advice = 'Its handlers may be stuck: disconnect it, or raise limits.stallTimeout';

@@ -1,5 +1,6 @@
 import type { Handshake } from '../connection/handshake.js';
 import type { LinkTransport } from '../connection/link.js';
+import type { Pacing } from '../connection/pacer.js';
 import type { Transport } from '../connection/transport.js';
 import type { Upgrader } from '../connection/upgrader.js';
 import { decodeCarried, encodeValue } from '../message/encoding.js';
@@ -8,6 +9,7 @@ import type { Type, TypeName } from '../message/types.js';
 import type { Doorkeepers } from './doorkeepers.js';
 import { coded, PeerbusError } from './errors.js';
 import type { Limits } from './limits.js';
+import type { Peer } from './peer.js';
 import { rejected } from './promises.js';
 import { RemotePeer } from './remote-peer.js';
 import type { Reporter } from './reporter.js';
@@ -32,6 +34,7 @@ export interface SeamParts {
 /** The `Seams` that a node's plugins are given. */
 export class NodeSeams extends Seams {
   readonly #parts: SeamParts;
+  readonly #paced = new WeakSet<Peer>();
 
   constructor(parts: SeamParts) {
     super();
@@ -64,6 +67,14 @@ export class NodeSeams extends Seams {
 
   probe(addresses: string | readonly string[]): Promise<string> {
     return this.#parts.probe(addresses);
+  }
+
+  pace(peer: Peer, pacing: Pacing): boolean {
+    const link = RemotePeer.sessionOf(peer)?.link;
+    if (!link?.pace || this.#paced.has(peer)) return false;
+    this.#paced.add(peer);
+    link.pace(pacing);
+    return true;
   }
 
   typeOf(name: TypeName): Type | undefined {

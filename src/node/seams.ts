@@ -1,5 +1,6 @@
 import type { Handshake } from '../connection/handshake.js';
 import type { LinkTransport } from '../connection/link.js';
+import type { Pacing } from '../connection/pacer.js';
 import type { Transport } from '../connection/transport.js';
 import type { Address } from '../identity/address.js';
 import type { Context } from '../message/context.js';
@@ -74,6 +75,12 @@ export abstract class Seams {
    * address even while the node is a peer, and leaves that link alone. It fails as `connect` does.
    */
   abstract probe(addresses: string | readonly string[]): Promise<string>;
+
+  /**
+   * Limits the rates of a peer's link, from now to its end. Call it in `peerConnect`. Returns `false` if the link
+   * cannot be paced, or is already.
+   */
+  abstract pace(peer: Peer, pacing: Pacing): boolean;
 
   /** The type that this node's handlers have under `name`, if there is a handler. */
   abstract typeOf(name: TypeName): Type | undefined;

@@ -1,3 +1,5 @@
+import type { Pacer } from '../pacer.js';
+import { HEADER_SIZE } from './frame.js';
 import type { YamuxStream } from './stream.js';
 
 /** One write to the pipe carries about this much, which bounds what an urgent message can get stuck behind. */
@@ -9,6 +11,10 @@ const MAX_PASSED_OVER = 15;
 export class SendQueue {
   private streams: YamuxStream[] = [];
   private passedOver = 0;
+
+  get isEmpty(): boolean {
+    return this.streams.length === 0;
+  }
 
   add(stream: YamuxStream): void {
     if (stream.scheduled) return;
@@ -23,8 +29,8 @@ export class SendQueue {
     stream.scheduled = false;
   }
 
-  /** Appends the next batch to `frames`, and returns the streams whose data it holds. */
-  takeBatch(frames: Uint8Array[]): YamuxStream[] {
+  /** Appends the next batch to `frames`, and returns the streams whose data it holds. What `pacer` holds back stays. */
+  takeBatch(frames: Uint8Array[], pacer: Pacer | undefined): YamuxStream[] {
     const waiting = this.streams;
     this.streams = [];
     for (const stream of waiting) {
@@ -34,8 +40,12 @@ export class SendQueue {
 
     const served: YamuxStream[] = [];
     for (let size = 0; size < BATCH_SIZE && this.streams.length > 0; ) {
-      const stream = this.takeNext();
-      size += stream.takeData(frames);
+      const allowed = pacer?.allowance();
+      const stream = allowed === 0 ? this.takeUnpaced() : this.takeNext();
+      if (!stream) break;
+      const length = stream.takeData(frames, stream.paced ? allowed : undefined);
+      if (stream.paced) pacer?.spend(HEADER_SIZE + length);
+      size += length;
       if (!served.includes(stream)) served.push(stream);
       this.requeue(stream);
     }
@@ -45,6 +55,11 @@ export class SendQueue {
   private requeue(stream: YamuxStream): void {
     stream.scheduled = stream.sendable;
     if (stream.scheduled) this.streams.push(stream);
+  }
+
+  private takeUnpaced(): YamuxStream | undefined {
+    const index = this.streams.findIndex((stream) => !stream.paced);
+    return index < 0 ? undefined : this.streams.splice(index, 1)[0];
   }
 
   private takeNext(): YamuxStream {

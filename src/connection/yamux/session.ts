@@ -2,6 +2,7 @@ import { PeerbusError } from '../../node/errors.js';
 import { concat, totalLength, view } from '../../platform/bytes.js';
 import type { Clock } from '../../platform/clock.js';
 import type { LinkBudget } from '../link.js';
+import type { Pacer } from '../pacer.js';
 import type { Pipe, PipeReader } from '../pipe.js';
 import { protocolError } from '../protocol-error.js';
 import { readUint32 } from '../uint32.js';
@@ -20,6 +21,7 @@ import {
   WINDOW_UPDATE,
   YAMUX_VERSION,
 } from './frame.js';
+import type { PacedIntake } from './paced-intake.js';
 import { SendQueue } from './send-queue.js';
 import { type StreamContext, YamuxStream } from './stream.js';
 
@@ -50,6 +52,12 @@ export class YamuxSession implements PipeReader, StreamContext {
   bytesReceived = 0;
   /** The bytes of data and credit in both directions. */
   progress = 0;
+  /** Set while downloads are paced. */
+  intake: PacedIntake | undefined;
+  /** Set while uploads are. */
+  pacer: Pacer | undefined;
+  /** Whether data that could leave waits for the pacer. */
+  throttled = false;
 
   private readonly queue = new SendQueue();
   private sessionFrames: Uint8Array[] | undefined;
@@ -196,6 +204,7 @@ export class YamuxSession implements PipeReader, StreamContext {
 
   private release(): void {
     this.state = 'closed';
+    this.intake = undefined;
     for (const stream of this.streams.values()) stream.outgoing.clear();
   }
 
@@ -218,7 +227,7 @@ export class YamuxSession implements PipeReader, StreamContext {
       const frames = this.sessionFrames ?? [];
       this.sessionFrames = undefined;
       const pingBytes = frames.length * HEADER_SIZE;
-      const served = this.queue.takeBatch(frames);
+      const served = this.queue.takeBatch(frames, this.pacer);
       if (frames.length === 0 && !this.preface) break;
       this.progress += this.write(frames) - pingBytes;
       wrote = true;
@@ -227,8 +236,18 @@ export class YamuxSession implements PipeReader, StreamContext {
         stream.owner?.sent();
       }
     }
+    if (this.pacer) this.awaitPacer(this.pacer);
     this.owner.host.budget.update();
     if (wrote && this.state === 'open') this.owner.host.sent();
+  }
+
+  private awaitPacer(pacer: Pacer): void {
+    if (this.throttled || this.blocked || this.state !== 'open' || this.queue.isEmpty) return;
+    this.throttled = true;
+    pacer.wait(() => {
+      this.throttled = false;
+      this.flush();
+    });
   }
 
   private write(frames: Uint8Array[]): number {

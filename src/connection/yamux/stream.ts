@@ -2,6 +2,7 @@ import { view } from '../../platform/bytes.js';
 import { ByteQueue } from '../byte-queue.js';
 import { protocolError } from '../protocol-error.js';
 import { ACK, DATA, encodeHeader, FIN, INITIAL_WINDOW, RST, WINDOW_UPDATE } from './frame.js';
+import type { PacedIntake } from './paced-intake.js';
 import { ReceiveWindow, type WindowContext } from './receive-window.js';
 
 /** The most that one stream sends before another gets a turn. With its header, it fills one Noise record. */
@@ -11,6 +12,8 @@ const MAX_FRAME = 65_507;
 export interface StreamOwner {
   /** Takes what it can of `chunk`, which is its to keep, and returns how much. The rest waits for `resume`. */
   consume(chunk: Uint8Array): number;
+  /** The peer will write no more, though some of what it wrote may be left to consume. */
+  ending?(): void;
   /** The peer will write no more, and all that it wrote has been consumed. */
   ended(): void;
   /** The peer reset the stream. What it had ended with a FIN before that is still there to consume. */
@@ -23,6 +26,8 @@ export interface StreamOwner {
 export interface StreamContext extends WindowContext {
   /** As on the pipe. */
   readonly copiesWrites: boolean;
+  /** Set while downloads are paced. */
+  readonly intake: PacedIntake | undefined;
   /** The stream has a frame to send. */
   schedule(stream: YamuxStream): void;
   /** Whether streams may give credit. */
@@ -42,6 +47,8 @@ export class YamuxStream {
   priority = 0;
   /** Gives credit even when the node is short of memory. */
   essential = false;
+  /** Whether its session's pacers apply to it. */
+  paced = false;
   /** How many bytes have left `outgoing`. */
   sentBytes = 0;
   /** Whether the session has it in line to send. */
@@ -148,6 +155,7 @@ export class YamuxStream {
   receiveEnd(): void {
     if (this.reading !== 'open') return;
     this.reading = 'ending';
+    this.owner?.ending?.();
     this.consumed();
   }
 
@@ -180,8 +188,8 @@ export class YamuxStream {
   }
 
   /** For the session: appends one frame of a `sendable` stream, and returns the length of its body. */
-  takeData(frames: Uint8Array[]): number {
-    const length = Math.min(this.outgoing.length, this.sendCredit, MAX_FRAME);
+  takeData(frames: Uint8Array[], most: number = MAX_FRAME): number {
+    const length = Math.min(this.outgoing.length, this.sendCredit, MAX_FRAME, most);
     if (length > 0) {
       frames.push(encodeHeader(DATA, 0, this.id, length));
       this.outgoing.shiftInto(frames, length);
@@ -200,7 +208,8 @@ export class YamuxStream {
     if (!this.owner || this.reading === 'ended') return 0;
     this.delivering = true;
     try {
-      return this.owner.consume(chunk);
+      const intake = this.paced ? this.context.intake : undefined;
+      return intake ? this.offerPaced(chunk, this.owner, intake) : this.owner.consume(chunk);
     } catch (thrown) {
       this.discard();
       this.context.fail(thrown);
@@ -208,6 +217,14 @@ export class YamuxStream {
     } finally {
       this.delivering = false;
     }
+  }
+
+  private offerPaced(chunk: Uint8Array, owner: StreamOwner, intake: PacedIntake): number {
+    const allowed = Math.min(chunk.length, intake.pacer.allowance());
+    const taken = allowed > 0 ? owner.consume(view(chunk, 0, allowed)) : 0;
+    intake.pacer.spend(taken);
+    if (taken === allowed && allowed < chunk.length) intake.wait(this);
+    return taken;
   }
 
   private consumed(): void {
