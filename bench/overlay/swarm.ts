@@ -3,8 +3,10 @@ import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 const PAYLOAD_SIZE = 256;
-/** Messages on their way at once: enough to batch writes, and too few to overflow a queue. */
-const WINDOW = 256;
+/** As many messages are on their way as the stack last delivered in this many seconds, so that it can batch writes. */
+const WINDOW_SECONDS = 2;
+const MIN_WINDOW = 16;
+const MAX_WINDOW = 256;
 /** With nothing arriving for this long, the rest is taken for lost. */
 const PATIENCE = 20_000;
 
@@ -17,6 +19,7 @@ export type StartSwarm = (size: number, delivered: () => void, variant?: string)
 let publishers: Publish[] = [];
 let deliveries = 0;
 let turn = 0;
+let inFlight = MIN_WINDOW;
 
 export async function start(entrant: string, size: number): Promise<void> {
   const [stack, variant] = entrant.split('-');
@@ -31,16 +34,21 @@ export async function deliveryRate(duration: number): Promise<number> {
   let due = 0;
   deliveries = 0;
   const reach = async (count: number): Promise<void> => {
-    for (const deadline = performance.now() + PATIENCE; deliveries < count; await sleep(1)) {
+    let [seen, deadline] = [deliveries, performance.now() + PATIENCE];
+    while (deliveries < count) {
+      await sleep(1);
+      if (deliveries > seen) [seen, deadline] = [deliveries, performance.now() + PATIENCE];
       if (performance.now() > deadline) throw new Error(`${due} deliveries were due, and ${deliveries} came.`);
     }
   };
   while (performance.now() - begin < duration) {
     await publishers[turn++ % publishers.length]?.(randomBytes(PAYLOAD_SIZE));
     due += receivers;
-    await reach(due - WINDOW * receivers);
+    await reach(due - inFlight * receivers);
   }
   await reach(due);
   if (deliveries > due) throw new Error(`${due} deliveries were due, and ${deliveries} came.`);
-  return deliveries / ((performance.now() - begin) / 1000);
+  const rate = deliveries / ((performance.now() - begin) / 1000);
+  inFlight = Math.min(MAX_WINDOW, Math.max(MIN_WINDOW, (rate / receivers) * WINDOW_SECONDS));
+  return rate;
 }
