@@ -63,13 +63,18 @@ describe("plugins' options", () => {
     expect(await inForce(text)).toMatchObject({
       peering: { target: 3, outboundShare: 0.5 },
       kademlia: { k: 8 },
+      trust: {},
       admin: { listen: '0' },
     });
   });
 
   test('a default plugin can be switched off, and seeds of both places add up', async () => {
     const text = 'seeds = "127.0.0.1:1"\n[plugins]\nadmin = false\ndiscovery.seeds = "127.0.0.1:2"';
-    expect(await inForce(text)).toEqual({ discovery: { seeds: ['127.0.0.1:2', 'tcp://127.0.0.1:1'] }, broadcast: {} });
+    expect(await inForce(text)).toEqual({
+      discovery: { seeds: ['127.0.0.1:2', 'tcp://127.0.0.1:1'] },
+      broadcast: {},
+      trust: {},
+    });
   });
 
   test.each([

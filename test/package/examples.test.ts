@@ -13,6 +13,10 @@ test.each([
   ],
   ['download', /^Dropped liar\n2000 blocks: \{ (quick|slow): \d+, (quick|slow): \d+ \}\n$/],
   ['blobs', /^Alice shares \w{64}\nBob has fetched 5000000 bytes\n.*the same: true\n$/],
+  ['groups', /^5 of 7 members have signed.\n$/],
+  ['reliable', /two orders wait.\npacking a teapot\npacking two cups\npacking some tea\n$/],
+  ['seal', /^middle: not for me\nbob: meet at noon\n$/],
+  ['trust', /^stranger: REFUSED\nlaptop: connected\nlaptop: REFUSED\n$/],
   ['protobuf', /^block 7: mint 50, pay 20\n$/],
   [
     'demo',

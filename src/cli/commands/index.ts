@@ -16,6 +16,7 @@ import { runCommand } from './run.js';
 import { shareCommand } from './share.js';
 import { subscribeCommand } from './subscribe.js';
 import { tokenCommand } from './token.js';
+import { trustCommand } from './trust.js';
 
 /**
  * The subcommands, in the order of `--help`. Each adds itself with `program.command(…)`, and imports what is heavy
@@ -35,6 +36,7 @@ export const COMMANDS: readonly ((program: Command) => void)[] = [
   subscribeCommand,
   shareCommand,
   fetchCommand,
+  trustCommand,
   rpcCommand,
   tokenCommand,
   newCommand,

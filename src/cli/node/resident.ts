@@ -4,6 +4,7 @@ import { Admin } from '../../../plugins/admin/index.js';
 import { Broadcast } from '../../../plugins/broadcast/index.js';
 import { Discovery } from '../../../plugins/discovery/index.js';
 import { Peering } from '../../../plugins/peering/index.js';
+import { Trust } from '../../../plugins/trust/index.js';
 import { createNode, inject, LocalNode, PeerbusError } from '../../index.js';
 import { readPeerList } from '../config/peer-list.js';
 import { keyOptionsOf } from '../config/secrets.js';
@@ -17,6 +18,7 @@ export async function residentPlugins(settings: Settings, output: Pick<Output, '
   const plugins = new PluginSet();
   plugins.add('peerbus/discovery', Discovery);
   plugins.add('peerbus/broadcast', Broadcast);
+  plugins.add('peerbus/trust', Trust);
   plugins.add('peerbus/admin', Admin);
   if (settings.admin) plugins.add('peerbus/metrics', (await import('../../../plugins/metrics/index.js')).Metrics);
   for (const choice of settings.plugins) await plugins.choose(choice);
