@@ -42,7 +42,7 @@ test('the node subcommands find the service by themselves, and drive it', async 
   await eventually(() => expect(watcher.output.stdout.trim().split('\n')).toHaveLength(2));
 
   expect(await said('stop', 'alice')).toBe('alice is stopped.\n');
-  expect(await watcher.exited).toBe(1);
+  expect(await watcher.exited).toBe(3);
   expect(await said('crash', 'node-2')).toBe('node-2 is crashed.\n');
   expect(JSON.parse(await said('start', 'alice', '--json'))).toMatchObject({ id, state: 'running' });
   expect(await said('list')).toMatch(

@@ -56,5 +56,5 @@ export interface Adapter {
   close(): Promise<void>;
 }
 
-/** A process takes about 80 MB, and a simulated node with Kademlia about 1 MB. */
+/** Memory sets these: a simulated node with Kademlia takes about 1 MB, and a process many times that. */
 export const MAX_NODES: Readonly<Record<Status['adapter'], number>> = { memory: 1000, process: 64 };
