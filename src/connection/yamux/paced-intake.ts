@@ -22,6 +22,11 @@ export class PacedIntake {
     if (first) this.pacer.wait(() => this.wake());
   }
 
+  /** The link has closed, so no lane may hand over the rest of a message. */
+  stop(): void {
+    this.waiting.clear();
+  }
+
   /** The first may take it all, so they take turns at being first. */
   private wake(): void {
     const streams = [...this.waiting];

@@ -204,6 +204,7 @@ export class YamuxSession implements PipeReader, StreamContext {
 
   private release(): void {
     this.state = 'closed';
+    this.intake?.stop();
     this.intake = undefined;
     for (const stream of this.streams.values()) stream.outgoing.clear();
   }
