@@ -26,7 +26,6 @@ const LOCK_TRIES = 4;
 
 /** One fetch of one blob to one path. Until its last step, it writes only in a folder beside the target. */
 export class Fetch {
-  private readonly ended = new AbortController();
   private holders: Holders | undefined;
 
   constructor(
@@ -43,6 +42,8 @@ export class Fetch {
     const existing = await clock.track(lstat(this.target).catch(ifAbsent));
     if (existing && !existing.isFile()) throw notAFile(this.target);
     const unlock = await this.lock();
+    const endSearch = (): void => this.holders?.close();
+    this.signal.addEventListener('abort', endSearch);
     try {
       const stored = await clock.track(storedHead(this.target));
       const resumed = stored && isHeadOf(cryptography, stored, this.hash) ? stored : undefined;
@@ -59,7 +60,8 @@ export class Fetch {
       if (!resumed) await clock.track(removePart(this.target));
       return await this.fill(await clock.track(Part.open(this.target, Tree.fromHead(cryptography, head))));
     } finally {
-      this.ended.abort();
+      this.signal.removeEventListener('abort', endSearch);
+      endSearch();
       await clock.track(unlock()).catch((thrown) => this.couldNotTidy(thrown));
     }
   }
@@ -94,7 +96,7 @@ export class Fetch {
   private findHolders(): Holders {
     this.signal.throwIfAborted();
     const from = [this.options.from ?? []].flat();
-    this.holders ??= new Holders(this.services, this.hash, from, AbortSignal.any([this.signal, this.ended.signal]));
+    this.holders ??= new Holders(this.services, this.hash, from);
     return this.holders;
   }
 

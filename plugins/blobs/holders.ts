@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { hexToBytes } from '@noble/hashes/utils.js';
 import { type Peer, PeerbusError } from '../../src/core.js';
 import { ChunkSet } from './chunk-set.js';
@@ -24,11 +25,13 @@ interface Standing {
   pause: number;
 }
 
-/** Finds the peers that hold one blob, and keeps their links open and their offers fresh until `signal` aborts. */
+/** Finds the peers that hold one blob, and keeps their links open and their offers fresh until it is closed. */
 export class Holders {
   /** Called when a peer's offer has been renewed. */
   onOffer: (peer: Peer) => void = () => {};
 
+  private readonly closing = new AbortController();
+  private readonly signal = this.closing.signal;
   private readonly standings = new Map<Peer, Standing>();
   /** The ids of holders whose links have ended, oldest first. */
   private lost: string[] = [];
@@ -44,9 +47,10 @@ export class Holders {
     private readonly services: Services,
     private readonly hash: string,
     private readonly from: readonly string[],
-    private readonly signal: AbortSignal,
   ) {
     const { node, clock } = services;
+    // Every question and dial listens to it, and Node warns past ten.
+    setMaxListeners(0, this.signal);
     this.head = new Promise((resolve) => {
       this.found = resolve;
     });
@@ -55,7 +59,7 @@ export class Holders {
       node.events.on('peerConnect', (peer) => this.ask(peer)),
       node.events.on('peerDisconnect', (peer, { code }) => this.left(peer, code)),
     ];
-    signal.addEventListener('abort', () => {
+    this.signal.addEventListener('abort', () => {
       timer.cancel();
       for (const remove of removers) remove();
       for (const { release } of this.standings.values()) release?.();
@@ -71,6 +75,10 @@ export class Holders {
   firstHead(timeout: number): Promise<Uint8Array> {
     const waited = Promise.all([this.services.clock.sleep(timeout, { signal: this.signal }), this.firstRounds]);
     return Promise.race([this.head, waited.then(() => Promise.reject(this.notFound(timeout)))]);
+  }
+
+  close(): void {
+    this.closing.abort();
   }
 
   chunksOf(peer: Peer): ChunkSet | undefined {
@@ -111,7 +119,7 @@ export class Holders {
 
   private async query(peer: Peer, standing: Standing): Promise<void> {
     const { cryptography, downloader } = this.services;
-    const offer = await peer.request(Query, { hash: hexToBytes(this.hash) }, { signal: this.branch() });
+    const offer = await peer.request(Query, { hash: hexToBytes(this.hash) }, { signal: this.signal });
     this.signal.throwIfAborted();
     const head = bytesOf(offer.head);
     if (head.length === 0) {
@@ -142,7 +150,7 @@ export class Holders {
   private redial(): Promise<unknown> {
     const { node } = this.services;
     const connect = async (target: string): Promise<Peer> => {
-      const peer = await node.connect(target, { transient: true, signal: this.branch() });
+      const peer = await node.connect(target, { transient: true, signal: this.signal });
       if (this.from.includes(target)) this.dialed.set(target, peer);
       return peer;
     };
@@ -157,9 +165,9 @@ export class Holders {
     const content = this.fed && holders >= ENOUGH_HOLDERS;
     this.fed = false;
     if (!kademlia || content) return;
-    const providers = await kademlia.providers(topicOf(this.hash), { signal: this.branch() });
+    const providers = await kademlia.providers(topicOf(this.hash), { signal: this.signal });
     const others = providers.filter(({ id }) => id !== node.id && !node.peers.has(id));
-    const dials = random.sample(others, MAX_DIALS).map((record) => kademlia.connect(record, { signal: this.branch() }));
+    const dials = random.sample(others, MAX_DIALS).map((record) => kademlia.connect(record, { signal: this.signal }));
     await Promise.all(dials.map((dial) => this.meet(dial)));
   }
 
@@ -179,11 +187,6 @@ export class Holders {
       () => void this.repeat(maxPause, round, Math.min(maxPause, 2 * pause)),
       () => {},
     );
-  }
-
-  /** Node warns of a signal with more than ten listeners, so each wait gets one of its own. */
-  private branch(): AbortSignal {
-    return AbortSignal.any([this.signal]);
   }
 
   private notFound(timeout: number): unknown {

@@ -7,13 +7,14 @@ export function onAbort(
   what: string,
   end: (error: PeerbusError) => void,
 ): () => void {
-  // A joined signal spares the node's own a listener for each download, and Node's warning about their number.
-  const either = AbortSignal.any(signal ? [node.signal, signal] : [node.signal]);
+  const signals = signal ? [node.signal, signal] : [node.signal];
   const abort = (): void => {
     if (node.signal.aborted) end(new PeerbusError('NODE_CLOSED', `The node closed during ${what}.`));
     else end(new PeerbusError('ABORTED', `A signal aborted ${what}.`, { cause: signal?.reason }));
   };
-  if (either.aborted) abort();
-  else either.addEventListener('abort', abort);
-  return () => either.removeEventListener('abort', abort);
+  for (const each of signals) each.addEventListener('abort', abort);
+  if (signals.some(({ aborted }) => aborted)) abort();
+  return () => {
+    for (const each of signals) each.removeEventListener('abort', abort);
+  };
 }

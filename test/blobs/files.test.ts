@@ -66,6 +66,20 @@ test('bad input gets a coded error, and leaves no file', () =>
     }
   }));
 
+test('closing the node ends a fetch, which frees its path and keeps what has come', () =>
+  simulate(world, async (sim) => {
+    const folder = new Folder();
+    const { holder, fetcher, hash } = await pair(sim, folder.write('source', content), 1e6);
+    const fetches = [blobs(fetcher).fetch(hash, folder.path('copy')), blobs(fetcher).fetch(UNKNOWN, folder.path('b'))];
+    const outcomes = Promise.all(fetches.map((fetching) => fetching.catch(({ code }) => code)));
+    await sim.sleep(1500);
+    const again = await sim.stop(fetcher).then(() => sim.restart(fetcher));
+    expect(await outcomes).toEqual(['NODE_CLOSED', 'NODE_CLOSED']);
+    const { fetched } = await blobs(again).fetch(hash, folder.path('copy'), { from: holder.addresses });
+    expect(fetched).toBeLessThan(content.length);
+    expect(folder.list()).toEqual(['copy', 'source']);
+  }));
+
 test('a file that changes while it is hashed is refused', () =>
   simulate(world, async (sim) => {
     const path = new Folder().write('source', content);

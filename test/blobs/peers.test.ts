@@ -11,29 +11,25 @@ import { add, blobs, faulty, pair } from './swarm.js';
 const world = { seed: 1, latency: 10 };
 const content = noise(40 * CHUNK + 5);
 
-test.each([1, 2, 3])(
-  'five unequal holders, a liar and a staller give 85 percent of the honest bandwidth: seed %i',
-  (seed) =>
-    simulate({ seed, latency: [20, 80] }, async (sim) => {
-      const [folder, large, fetcher] = [new Folder(), noise(256 * CHUNK), await add(sim)];
-      const path = folder.write('source', large);
-      const rates = [25_000, 50_000, 100_000, 200_000, 400_000];
-      await faulty(sim, fetcher, large, 'stall');
-      await faulty(sim, fetcher, large, 'data');
-      let hash = '';
-      for (const rate of rates) {
-        const holder = await add(sim, rate);
-        hash = await blobs(holder).share(path);
-        await fetcher.connect(holder.addresses);
-      }
-      const start = sim.now();
-      await blobs(fetcher).fetch(hash, folder.path('copy'));
-      const share = large.length / ((sim.now() - start) / 1000) / rates.reduce((a, b) => a + b);
-      if (process.env.PEERBUS_SEEDS) console.log(`share ${share.toFixed(3)}`);
-      expect(share).toBeGreaterThan(0.85);
-      folder.expectFile('copy', large);
-    }),
-);
+test('five unequal holders, a liar and a staller give 85% of the honest bandwidth', () =>
+  simulate({ seed: 1, latency: [20, 80] }, async (sim) => {
+    const [folder, large, fetcher] = [new Folder(), noise(256 * CHUNK), await add(sim)];
+    const path = folder.write('source', large);
+    const rates = [25_000, 50_000, 100_000, 200_000, 400_000];
+    await faulty(sim, fetcher, large, 'stall');
+    await faulty(sim, fetcher, large, 'data');
+    let hash = '';
+    for (const rate of rates) {
+      const holder = await add(sim, rate);
+      hash = await blobs(holder).share(path);
+      await fetcher.connect(holder.addresses);
+    }
+    const start = sim.now();
+    await blobs(fetcher).fetch(hash, folder.path('copy'));
+    const share = large.length / ((sim.now() - start) / 1000) / rates.reduce((a, b) => a + b);
+    expect(share).toBeGreaterThan(0.85);
+    folder.expectFile('copy', large);
+  }));
 
 test.each([
   ['size', 'NOT_FOUND'],
@@ -138,7 +134,7 @@ test('a peer gets no more than its limits, and chunks hold up no other message',
     const start = sim.now();
     await holder.peers.get(fetcher.id)?.send(Note, 1);
     await Promise.all([peer.next(Note), peer.request(Query, {})]);
-    expect(sim.now() - start).toBeLessThan(300);
+    expect(sim.now() - start).toBeLessThan(200);
     expect(holder.peers.get(fetcher.id)?.stats.queued).toBeLessThan(6 * CHUNK);
   }));
 

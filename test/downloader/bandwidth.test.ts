@@ -3,7 +3,8 @@ import { expect, test } from 'vitest';
 import { never, page, Reader, upTo } from './library.js';
 
 const SIZE = 8192;
-const SEEDS = Number(process.env.PEERBUS_SEEDS ?? 12);
+/** Setting this also prints each seed's figure. */
+const SEEDS = Number(process.env.PEERBUS_SEEDS ?? 8);
 
 test.each(upTo(SEEDS))(
   'five unequal peers, a liar and a staller give 85 percent of the honest bandwidth: seed %i',

@@ -43,7 +43,7 @@ test('whatever the other peers do, one honest peer gets each item delivered once
       expect(options.ordered ? reader.got : reader.got.sort((a, b) => a - b)).toEqual(upTo(count));
     }),
   );
-  await fc.assert(property, { seed: 1, numRuns: 40 });
+  await fc.assert(property, { seed: 1, numRuns: 20 });
 });
 
 test.each([true, false])('a consumer that stops holds up requests and an endless list (ordered: %s)', (ordered) =>

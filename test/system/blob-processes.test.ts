@@ -2,12 +2,11 @@ import { once } from 'node:events';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { type AddressInfo, connect, createServer } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
+import { CHUNK, noise } from '../blobs/files.js';
 import { MAIN, type Running, sandbox } from '../cli/command.js';
-import { CHUNK, noise } from './files.js';
 
 const COUNT = 96;
 const content = noise(COUNT * CHUNK);
-const POLL = { timeout: 50_000 };
 
 async function sharing(running: Running) {
   const [hash, address] = (await running.printed(/^\w{64}\ntcp:.*\n/)).split('\n');
@@ -53,7 +52,7 @@ async function halfway() {
   const fetch = () => box.start(`--json fetch ${holder.hash} copy --from ${way.address} --timeout 120000`);
   const fetcher = fetch();
   const stored = () => chunksIn(box.path('copy.peerbus-part/data'));
-  await expect.poll(() => way.passed === way.allowance && stored() >= COUNT / 4, POLL).toBe(true);
+  await expect.poll(() => way.passed === way.allowance && stored() >= COUNT / 4).toBe(true);
   const expectWhole = () => {
     expect(chunksIn(box.path('copy'))).toBe(COUNT);
     expect(readdirSync(box.folder).sort()).toEqual(['copy', 'source']);
@@ -61,7 +60,7 @@ async function halfway() {
   return { box, share, holder, way, fetch, fetcher, stored, expectWhole };
 }
 
-test('a fetch that is killed resumes, and no verified chunk crosses again', { timeout: 120_000 }, async () => {
+test('a fetch that is killed resumes, and no verified chunk crosses again', async () => {
   const { box, way, fetch, fetcher, stored, expectWhole } = await halfway();
   expect(await fetch().ended).toMatchObject({ code: 1, stderr: expect.stringContaining('PATH_BUSY') });
   expect((await fetcher.stop('SIGKILL')).code).toBe('SIGKILL');
@@ -76,9 +75,7 @@ test('a fetch that is killed resumes, and no verified chunk crosses again', { ti
   expectWhole();
 });
 
-test('a fetch outlasts the killing of its holder, and no verified chunk crosses again', {
-  timeout: 120_000,
-}, async () => {
+test('a fetch outlasts the killing of its holder, and no verified chunk crosses again', async () => {
   const { share, holder, way, fetcher, stored, expectWhole } = await halfway();
   const next = await share();
   await holder.running.stop('SIGKILL');
@@ -90,7 +87,7 @@ test('a fetch outlasts the killing of its holder, and no verified chunk crosses 
   expect((await next.running.stop()).code).toBe(0);
 });
 
-test('the commands meet through a running node, with no address given', { timeout: 120_000 }, async () => {
+test('the commands meet through a running node, with no address given', async () => {
   const box = sandbox({ empty: '' });
   await box.node('--network ours');
   const { hash } = await sharing(box.start('share empty --listen 127.0.0.1:0'));
@@ -98,7 +95,7 @@ test('the commands meet through a running node, with no address given', { timeou
   expect(readFileSync(box.path('copy'))).toHaveLength(0);
 });
 
-test('each failure has its message and exit code, and leaves no file', { timeout: 120_000 }, async () => {
+test('each failure has its message and exit code, and leaves no file', async () => {
   const box = sandbox({ source: content });
   const { hash, address } = await sharing(box.start('share source --listen 127.0.0.1:0'));
   const limited = ['sh', '-c', 'ulimit -f 100; exec "$@"', 'sh', process.execPath, MAIN];
