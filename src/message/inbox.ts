@@ -16,11 +16,12 @@ import { recordMessage } from './traffic.js';
 import type { Turnstile, Waiter } from './turnstile.js';
 import type { Priority, Type, TypeName } from './types.js';
 
+const HIGH_LANE = 0;
 const DELIVERY_LANE = 3;
 
 function laneOf(priority: Priority): number {
   if (priority === 'normal') return 1;
-  return priority === 'high' ? 0 : 2;
+  return priority === 'high' ? HIGH_LANE : 2;
 }
 
 /**
@@ -66,15 +67,16 @@ export class Inbox implements Waiter, Screener {
     return Boolean(this.backlog?.busy || this.expectations?.busy) || this.dispatcher.responder.hasStreams;
   }
 
-  private get repliesBlocked(): boolean {
+  /** The high lane has room of its own, or the replies that a pacer holds back would shut it too. */
+  private repliesBlock(lane: number): boolean {
     const { link, services } = this.exchange;
-    return link.queued('reply') >= services.limits.sendBuffer;
+    return link.queued('reply') >= services.limits.sendBuffer * (lane === HIGH_LANE ? 2 : 1);
   }
 
   /** Whether a lane may hand over another message. A peer that leaves its replies unread gets no more work done. */
   accepts(priority: Priority): boolean {
     const lane = laneOf(priority);
-    const full = this.backlog?.hasRoom(lane) === false || this.repliesBlocked;
+    const full = this.backlog?.hasRoom(lane) === false || this.repliesBlock(lane);
     if (!full && !this.barriers?.any && !this.parked?.[lane]) return true;
     this.withheld = true;
     return false;
@@ -89,7 +91,7 @@ export class Inbox implements Waiter, Screener {
 
   /** The link has sent something, so there may be room for more replies. */
   sent(): void {
-    if (this.awaitsReplyRoom && !this.repliesBlocked) {
+    if (this.awaitsReplyRoom && !this.repliesBlock(HIGH_LANE)) {
       this.awaitsReplyRoom = false;
       this.advance();
     }
@@ -182,7 +184,7 @@ export class Inbox implements Waiter, Screener {
 
   isBarred(message: Received): boolean {
     if (this.barriers?.bars(message)) return true;
-    if (message.kind === 'message' || !this.repliesBlocked) return false;
+    if (message.kind === 'message' || !this.repliesBlock(message.lane)) return false;
     this.awaitsReplyRoom = true;
     return true;
   }

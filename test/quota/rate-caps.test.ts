@@ -122,6 +122,14 @@ for (const direction of ['upload', 'download']) {
   });
 }
 
+simulated('replies that fill the send buffer under a cap do not shut out high requests', async (sim) => {
+  const { a, toA } = await pair(sim, { ...capped({ upload: 2000 }), limits: { sendBuffer: 100_000 } });
+  serve(a);
+  for (const _ of range(20)) toA.request(Get, 30_000).catch(() => {});
+  await sim.sleep(1000);
+  expect(await toA.request(GetNow, 10, { timeout: 30 })).toHaveLength(10);
+});
+
 simulated('what has arrived under a download cap is not lost when the link ends', async (sim) => {
   const { a, toA, toB } = await pair(sim, {}, capped({ download: 1024 }));
   serve(a);
