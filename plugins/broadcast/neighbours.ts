@@ -42,6 +42,8 @@ export class Neighbours {
   readonly followers = new Set<Peer>();
 
   private readonly clock = inject(Clock);
+  /** Those that have said that they picked this node. */
+  private readonly pickers = new Set<Peer>();
   private timer: Timer | undefined;
 
   /** @param beta The links for each bucket. Without it there is no tree, and no Kademlia. */
@@ -54,9 +56,12 @@ export class Neighbours {
     if (!peer.connected || !peer.held) {
       if (!this.all.delete(peer)) return;
       this.followers.delete(peer);
+      this.pickers.delete(peer);
     } else if (peer.supports(PROTOCOL) && !this.all.has(peer)) {
       this.all.set(peer, { peer, surplus: false, cursor: 0 });
-      if (!peer.state(Statuses).theirs.quiet) this.followers.add(peer);
+      const { quiet, picked } = peer.state(Statuses).theirs;
+      if (!quiet) this.followers.add(peer);
+      if (picked) this.pickers.add(peer);
     }
     this.reviewSoon();
   }
@@ -68,6 +73,8 @@ export class Neighbours {
     statuses.theirs = status;
     if (neighbour && !status.quiet) this.followers.add(peer);
     else this.followers.delete(peer);
+    if (neighbour && status.picked) this.pickers.add(peer);
+    else this.pickers.delete(peer);
     if (status.busy) this.tree?.relieve(peer);
     this.reviewSoon();
   }
@@ -82,14 +89,8 @@ export class Neighbours {
     return this.tree?.boughs.flatMap(({ peers }) => peers) ?? [];
   }
 
-  private get pickers(): number {
-    let count = 0;
-    for (const peer of this.all.keys()) if (peer.state(Statuses).theirs.picked) count++;
-    return count;
-  }
-
   private isBusy(): boolean {
-    return this.pickers >= Math.max(MIN_BUSY, BUSY_RATIO * this.picks.length);
+    return this.pickers.size >= MIN_BUSY && this.pickers.size >= BUSY_RATIO * this.picks.length;
   }
 
   /** Without a tree there is nothing to say. */
@@ -104,7 +105,7 @@ export class Neighbours {
   private review(): void {
     const { picks } = this;
     const isGrown = this.tree?.isGrown ?? false;
-    const isReached = this.pickers >= MIN_PICKERS;
+    const isReached = this.pickers.size >= MIN_PICKERS;
     for (const { peer, surplus } of this.all.values()) {
       const place = picks.indexOf(peer);
       const status = { picked: place >= 0, quiet: isGrown && (isReached || place >= FEEDERS), busy: surplus };

@@ -1,4 +1,4 @@
-import { BITS, heightBetween, nearestTo, type Positioned } from './position.js';
+import { BITS, heightBetween, type Positioned } from './position.js';
 
 /** How many newcomers wait for a place in one bucket. Past it, the one that came first is forgotten. */
 const MAX_PENDING = 4;
@@ -36,6 +36,8 @@ export class KBuckets<T extends Entry, Newcomer extends Positioned = T> {
   /** Farthest first, and only as many as have been needed. */
   private readonly buckets: Bucket<T, Newcomer>[] = [];
   private readonly byId = new Map<string, Slot<T>>();
+  /** How many entries each subnet has, so that the first of one needs no search for the others. */
+  private readonly subnets = new Map<string, number>();
 
   constructor(
     readonly origin: bigint,
@@ -79,7 +81,7 @@ export class KBuckets<T extends Entry, Newcomer extends Positioned = T> {
     const others = this.at(height).filter((slot) => slot.entry.id !== entry.id);
     const isKin = (slot: Slot<T>): boolean => slot.entry.subnet === entry.subnet && slot.entry.id !== entry.id;
     const crowds: [Slot<T>[], number][] = [[others, k]];
-    if (entry.subnet !== undefined) {
+    if (entry.subnet !== undefined && this.subnets.has(entry.subnet)) {
       crowds.unshift([others.filter(isKin), subnetPerBucket], [this.all().filter(isKin), subnetPerTable]);
     }
 
@@ -98,6 +100,7 @@ export class KBuckets<T extends Entry, Newcomer extends Positioned = T> {
     bucket.slots.push(slot);
     bucket.pending = bucket.pending.filter(({ position }) => position !== entry.position);
     this.byId.set(entry.id, slot);
+    this.count(entry, 1);
     return leaving.map((each) => each.entry);
   }
 
@@ -107,6 +110,7 @@ export class KBuckets<T extends Entry, Newcomer extends Positioned = T> {
     const { slots } = this.bucket(this.heightOf(slot.entry.position));
     slots.splice(slots.indexOf(slot), 1);
     this.byId.delete(id);
+    this.count(slot.entry, -1);
     return slot.entry;
   }
 
@@ -125,11 +129,10 @@ export class KBuckets<T extends Entry, Newcomer extends Positioned = T> {
   /** The `count` entries nearest to `target`, nearest first, of those that `include` passes. */
   closest(target: bigint, count: number, include: (slot: Slot<T>) => boolean = () => true): T[] {
     const found: T[] = [];
-    const order = nearestTo(target);
     for (const { slots } of this.bucketsNearest(target)) {
       if (found.length >= count) break;
-      const entries = slots.filter(include).map((slot) => slot.entry);
-      found.push(...entries.sort(order));
+      const ranked = slots.filter(include).map(({ entry }) => ({ entry, distance: entry.position ^ target }));
+      for (const { entry } of ranked.sort((a, b) => (a.distance < b.distance ? -1 : 1))) found.push(entry);
     }
     return found.slice(0, count);
   }
@@ -154,6 +157,13 @@ export class KBuckets<T extends Entry, Newcomer extends Positioned = T> {
       else farther.push(bucket);
     }
     return nearer.concat(farther.reverse());
+  }
+
+  private count({ subnet }: T, change: number): void {
+    if (subnet === undefined) return;
+    const count = (this.subnets.get(subnet) ?? 0) + change;
+    if (count > 0) this.subnets.set(subnet, count);
+    else this.subnets.delete(subnet);
   }
 
   private bucket(height: number): Bucket<T, Newcomer> {

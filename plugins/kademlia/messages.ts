@@ -18,11 +18,14 @@ const OVERHEAD = 1024;
 /** What each offence costs its sender. An honest node commits none of them, and 100 points is a ban. */
 export const PENALTY = { forged: 50, malformed: 25, flood: 1 } as const;
 
-export const Meet = request(`${NAME}/meet`, protobuf(wire.Meet), protobuf(wire.Meet), {
+/** For values that only this plugin builds. */
+const UNCHECKED = { check: false };
+
+export const Meet = request(`${NAME}/meet`, protobuf(wire.Meet, UNCHECKED), protobuf(wire.Meet, UNCHECKED), {
   maxSize: MAX_RECORD_SIZE + OVERHEAD,
 });
 
-export const Find = request(`${NAME}/find`, protobuf(wire.Find), protobuf(wire.Found), {
+export const Find = request(`${NAME}/find`, protobuf(wire.Find, UNCHECKED), protobuf(wire.Found, UNCHECKED), {
   maxSize: MAX_K * MAX_RECORD_SIZE + MAX_VALUES_SIZE + OVERHEAD,
 });
 

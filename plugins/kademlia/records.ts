@@ -5,7 +5,7 @@ import { MAX_RECORD_SIZE, PENALTY, wire } from './messages.js';
 import { toPosition } from './position.js';
 import { solves } from './puzzle.js';
 import type { Services } from './services.js';
-import { copyOf, tryDecode, unseal } from './signed.js';
+import { copyOf, sameBytes, tryDecode, unseal } from './signed.js';
 
 export const RECORD_DOMAIN = 'kademlia/record/1';
 /** The most addresses in a record. */
@@ -62,18 +62,32 @@ export class Records {
     return toPosition(this.services.cryptography.sha256(typeof key === 'string' ? hexToBytes(key) : key));
   }
 
-  /** The records of one message. If any is malformed there are none. */
-  sight(records: readonly Uint8Array[], from: Pick<Peer, 'id' | 'endpoint'> & Partial<Peer>): Sighting[] {
+  /**
+   * The records of one message. If any is malformed there are none.
+   * @param earlier Those of a lookup so far. Its replies mostly repeat each other, and a repeat need not be read again.
+   */
+  sight(
+    records: readonly Uint8Array[],
+    from: Pick<Peer, 'id' | 'endpoint'> & Partial<Peer>,
+    earlier?: Map<number, Sighting>,
+  ): Sighting[] {
     const { id, endpoint } = from;
     const informant = { id, endpoint, dialed: from.direction === 'outbound' ? from.address : undefined, lied: false };
     const sightings: Sighting[] = [];
     for (const bytes of records) {
+      const known = earlier?.get(tagOf(bytes));
+      if (known && sameBytes(known.bytes, bytes)) {
+        sightings.push({ position: known.position, key: known.key, bytes: known.bytes, informant });
+        continue;
+      }
       const key = bytes.length > MAX_RECORD_SIZE ? undefined : unseal(bytes)?.key;
       if (!key) {
         this.services.validation.penalize(id, PENALTY.malformed, 'It sent a malformed Kademlia record.');
         return [];
       }
-      sightings.push({ position: this.positionOf(key), key, bytes, informant });
+      const sighting = { position: this.positionOf(key), key, bytes, informant };
+      earlier?.set(tagOf(bytes), sighting);
+      sightings.push(sighting);
     }
     return sightings;
   }
@@ -121,6 +135,11 @@ export class Records {
       return false;
     }
   }
+}
+
+/** Three bytes of a record's key, which follows its two bytes of framing. Equal tags prove nothing. */
+function tagOf(record: Uint8Array): number {
+  return ((record[2] ?? 0) << 16) | ((record[3] ?? 0) << 8) | (record[4] ?? 0);
 }
 
 /** An address that cannot be read may be of a later version, so it is only left out. */

@@ -107,6 +107,7 @@ export class Router {
     const { clock, settings, node } = this.parts.services;
     const { buckets } = this.membership;
     const contacts = new Map<Lead, Contact>();
+    const sighted = new Map<number, Sighting>();
     // Only leads that `usable` has passed are asked or found.
     const contactFor = (lead: Lead): Contact => contacts.get(lead) as Contact;
     const request = { target: fromPosition(target), count: settings.k, values: Boolean(route.values), ...route.values };
@@ -130,7 +131,7 @@ export class Router {
       ask: async (lead) => {
         asked++;
         const { peer, reply } = await this.ask(contactFor(lead), Find, request);
-        const sightings = this.sightingsIn(reply, peer);
+        const sightings = this.sightingsIn(reply, peer, sighted);
         route.onReply?.(reply, sightings, peer);
         return sightings;
       },
@@ -159,12 +160,12 @@ export class Router {
     return failedAt !== undefined && this.parts.services.clock.now() - failedAt < SHUN_FOR ? undefined : contact;
   }
 
-  private sightingsIn({ records }: wire.Found.$Properties, peer: Peer): Sighting[] {
+  private sightingsIn({ records }: wire.Found.$Properties, peer: Peer, earlier: Map<number, Sighting>): Sighting[] {
     const { requests, services } = this.parts;
     if ((records?.length ?? 0) > services.settings.k) {
       requests.refuse(peer, PENALTY.malformed, 'It sent more Kademlia records than were asked for.');
     }
     const { origin } = this.membership.buckets;
-    return this.parts.records.sight(records ?? [], peer).filter(({ position }) => position !== origin);
+    return this.parts.records.sight(records ?? [], peer, earlier).filter(({ position }) => position !== origin);
   }
 }

@@ -188,10 +188,15 @@ export interface Arrival {
   refuse(): void;
 }
 
+/** A connection whose key has answered, and that is only to be closed. */
+export type Probe = Pick<Link, 'address' | 'close' | 'destroy'>;
+
 /** Whole links for some address schemes, for a protocol with its own handshake and framing. */
 export interface LinkTransport {
   readonly schemes: readonly string[];
   /** Connects and authenticates. When `signal` aborts, it rejects and leaves nothing open. */
   dial(address: Address, signal: AbortSignal): Promise<Link>;
+  /** A cheaper `dial` for `Seams.probe`, if there is one. */
+  probe?(address: Address, signal: AbortSignal): Promise<Probe>;
   listen?(address: Address, accept: (arrival: Arrival) => void): Promise<Listener>;
 }

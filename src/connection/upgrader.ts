@@ -11,12 +11,15 @@ import type { Cryptography } from '../platform/cryptography.js';
 import type { Handshake, SecureChannel } from './handshake.js';
 import { encodeHello, encodeRefusal, readHello } from './hello.js';
 import { LaneLink } from './lane-link.js';
-import type { Greeting, Link, LinkTransport } from './link.js';
+import type { Greeting, Link, LinkTransport, Probe } from './link.js';
 import type { Pipe } from './pipe.js';
 import { encodeAnswer, encodePreamble, HANDSHAKE_ID, readAnswer, readPreamble, STATUS } from './preamble.js';
 import type { Transport } from './transport.js';
 
 const ACCEPTED = encodeAnswer(STATUS.accepted);
+const PROBE = encodeRefusal({ code: 'PROBE', message: '' });
+/** One serves all, since an overlay sees about as many probes as links, and making an error is dear. */
+const PROBED = new PeerbusError('PEER_CLOSED', 'The connection was only a probe.');
 const NO_PLUGINS: Greeting['plugins'] = new Map();
 
 /** What the upgrader needs of its node. */
@@ -67,19 +70,21 @@ export class Upgrader {
   /** The links that a transport's pipes give. */
   over(transport: Transport): LinkTransport {
     const { reporter } = this.node;
-    const dial: LinkTransport['dial'] = async (address, signal) => {
-      const pipe = await transport.dial(address, signal);
-      return reporter.attempt(
-        'handshake',
-        'outbound',
-        this.guard(pipe, signal, () => this.asDialer(pipe, address)),
-      );
-    };
+    const dialing =
+      <T>(upgrade: (pipe: Pipe, address: Address) => Promise<T>) =>
+      async (address: Address, signal: AbortSignal): Promise<T> => {
+        const pipe = await transport.dial(address, signal);
+        const upgraded = this.guard(pipe, signal, () => upgrade(pipe, address));
+        return reporter.attempt('handshake', 'outbound', upgraded);
+      };
+    const dial = dialing((pipe, address) => this.asDialer(pipe, address));
+    const probe = dialing((pipe, address) => this.asProbe(pipe, address));
     const listen = transport.listen?.bind(transport);
-    if (!listen) return { schemes: transport.schemes, dial };
+    if (!listen) return { schemes: transport.schemes, dial, probe };
     return {
       schemes: transport.schemes,
       dial,
+      probe,
       listen: (address, accept) =>
         listen(address, (pipe) =>
           accept({
@@ -103,7 +108,7 @@ export class Upgrader {
   }
 
   /** Bounds an upgrade in time, and leaves no pipe open after a failure. */
-  private async guard(pipe: Pipe, signal: AbortSignal, upgrade: () => Promise<Link>): Promise<Link> {
+  private async guard<T>(pipe: Pipe, signal: AbortSignal, upgrade: () => Promise<T>): Promise<T> {
     const { clock, handshakeTimeout } = this.node;
     let stop: (error: PeerbusError) => void = () => {};
     const stopped = new Promise<never>((_, reject) => {
@@ -128,6 +133,24 @@ export class Upgrader {
   }
 
   private async asDialer(pipe: Pipe, address: Address): Promise<Link> {
+    const proven = await this.callOn(pipe, address);
+    // The link starts before the listener's `Hello` has come, so that its first signals travel with this node's.
+    const unknown = { id: proven.id, instance: '', client: '', addresses: [], plugins: NO_PLUGINS };
+    return this.link(proven, unknown, address, 'outbound');
+  }
+
+  /** It says so in place of a greeting, and neither end builds a link. */
+  private async asProbe(pipe: Pipe, address: Address): Promise<Probe> {
+    const { channel, id } = await this.callOn(pipe, address);
+    channel.pipe.write([PROBE]);
+    return {
+      address: formatAddress({ ...address, id }),
+      close: () => hangUp(channel.pipe),
+      destroy: () => channel.pipe.destroy(),
+    };
+  }
+
+  private async callOn(pipe: Pipe, address: Address): Promise<Proven> {
     const installed = this.preferred;
     if (!installed) throw new PeerbusError('UNSUPPORTED', 'This node has no handshake. Install Noise or Tls.');
     pipe.write([installed.preamble]);
@@ -144,9 +167,7 @@ export class Upgrader {
       const problem = `is not on the network ${quoted(this.node.network)}. Give both nodes the same 'network' option`;
       throw new PeerbusError('WRONG_NETWORK', `${pipe.remote} ${problem}.`);
     }
-    // The link starts before the listener's `Hello` has come, so that its first signals travel with this node's.
-    const unknown = { id: proven.id, instance: '', client: '', addresses: [], plugins: NO_PLUGINS };
-    return this.link(proven, unknown, address, 'outbound');
+    return proven;
   }
 
   private async asListener(pipe: Pipe): Promise<Link> {
@@ -161,7 +182,11 @@ export class Upgrader {
     pipe.write([ACCEPTED]);
     const proven = await this.secure(pipe, installed, 'listener', undefined);
 
-    const { network, greeting } = await readHello(proven.channel.pipe, proven.id);
+    const { network, greeting, refusal } = await readHello(proven.channel.pipe, proven.id);
+    if (refusal) {
+      await hangUp(proven.channel.pipe);
+      throw PROBED;
+    }
     if (!proven.sameNetwork || network !== this.node.network) {
       proven.channel.pipe.write([
         encodeRefusal({ code: 'WRONG_NETWORK', message: 'This node is on another network.' }),

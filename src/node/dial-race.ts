@@ -1,4 +1,4 @@
-import type { Link } from '../connection/link.js';
+import type { Link, LinkTransport, Probe } from '../connection/link.js';
 import { type Address, formatAddress } from '../identity/address.js';
 import type { Clock, Timer } from '../platform/clock.js';
 import type { Doorkeepers } from './doorkeepers.js';
@@ -23,6 +23,22 @@ export interface RaceContext {
 
 /** Dials one node's addresses, best first and staggered, and resolves to the first link. The others are dropped. */
 export function dialRace(node: RaceContext, addresses: readonly Address[], signal: AbortSignal): Promise<Link> {
+  return race(node, addresses, signal, (transport, ...args) => transport.dial(...args));
+}
+
+/** As `dialRace`, to learn only which address answers. */
+export function probeRace(node: RaceContext, addresses: readonly Address[], signal: AbortSignal): Promise<Probe> {
+  return race(node, addresses, signal, (transport, ...args) => transport.probe?.(...args) ?? transport.dial(...args));
+}
+
+type Open<T> = (transport: LinkTransport, address: Address, signal: AbortSignal) => Promise<T>;
+
+function race<T extends Probe>(
+  node: RaceContext,
+  addresses: readonly Address[],
+  signal: AbortSignal,
+  open: Open<T>,
+): Promise<T> {
   return new Promise((resolve, reject) => {
     const waiting = [...addresses];
     const running = new Set<AbortController>();
@@ -40,7 +56,7 @@ export function dialRace(node: RaceContext, addresses: readonly Address[], signa
       finish();
       reject(abortError(signal, 'The dial'));
     };
-    const won = (link: Link): void => {
+    const won = (link: T): void => {
       if (over) link.destroy();
       finish();
       resolve(link);
@@ -57,7 +73,7 @@ export function dialRace(node: RaceContext, addresses: readonly Address[], signa
       const controller = new AbortController();
       running.add(controller);
       node.reporter
-        .attempt('dial', 'outbound', dialOne(node, waiting.shift() as Address, controller))
+        .attempt('dial', 'outbound', dialOne(node, waiting.shift() as Address, controller, open))
         .finally(() => running.delete(controller))
         .then(won, lost);
       stagger?.cancel();
@@ -82,7 +98,7 @@ export function summarize(errors: readonly PeerbusError[]): PeerbusError {
   });
 }
 
-async function dialOne(node: RaceContext, address: Address, controller: AbortController): Promise<Link> {
+async function dialOne<T>(node: RaceContext, address: Address, controller: AbortController, open: Open<T>): Promise<T> {
   const what = (): string => `Dialing ${formatAddress({ ...address, id: undefined })}`;
   if (!node.doorkeepers.mayDial(address)) {
     throw new PeerbusError('REFUSED', `${what()} is forbidden on this node. Check its allow and deny lists.`);
@@ -93,7 +109,7 @@ async function dialOne(node: RaceContext, address: Address, controller: AbortCon
     );
   });
   try {
-    return await node.transports.of(address).dial(address, controller.signal);
+    return await open(node.transports.of(address), address, controller.signal);
   } catch (thrown) {
     if (controller.signal.aborted) throw abortError(controller.signal, what());
     const error = coded(thrown, 'DIAL_FAILED', `${what()} failed`);

@@ -1,8 +1,8 @@
-import type { Link } from '../connection/link.js';
+import type { Link, Probe } from '../connection/link.js';
 import { formatAddress, parseAddress } from '../identity/address.js';
 import { checkOptions, rules } from './check-options.js';
 import { claimedAddresses } from './claimed-addresses.js';
-import { dialRace, type RaceContext, summarize } from './dial-race.js';
+import { dialRace, probeRace, type RaceContext, summarize } from './dial-race.js';
 import { type DialTarget, parseTarget } from './dial-target.js';
 import type { DisconnectReason } from './disconnect-reason.js';
 import { abortError, coded, PeerbusError } from './errors.js';
@@ -61,13 +61,13 @@ export class Dialer {
   async probe(given: string | readonly string[]): Promise<string> {
     const { addresses } = parseTarget(given);
     if (addresses.length === 0) throw new PeerbusError('BAD_ADDRESS', 'probe() takes addresses, not a bare id.');
-    const link = await dialRace(this.node, addresses, this.closing);
+    const link = await probeRace(this.node, addresses, this.closing);
     this.hangUp(link);
     return link.address;
   }
 
   /** In order, since a reset in the middle of a handshake would be a warning in the other node's log. */
-  private async hangUp(link: Link): Promise<void> {
+  private async hangUp(link: Probe): Promise<void> {
     const cut = (): void => link.destroy();
     const timer = this.node.clock.after(PROBE_LINGER, cut);
     this.closing.addEventListener('abort', cut);

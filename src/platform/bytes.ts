@@ -28,5 +28,7 @@ export function concat(pieces: readonly Uint8Array[]): Uint8Array {
 
 /** Whether two arrays hold the same bytes. It does not run in constant time. */
 export function equalBytes(a: Uint8Array, b: Uint8Array): boolean {
-  return a.length === b.length && a.every((byte, index) => byte === b[index]);
+  if (a.length !== b.length) return false;
+  for (let index = 0; index < a.length; index++) if (a[index] !== b[index]) return false;
+  return true;
 }

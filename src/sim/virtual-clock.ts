@@ -2,7 +2,7 @@ import { AsyncResource } from 'node:async_hooks';
 import timers from 'node:timers';
 import { PeerbusError } from '../node/errors.js';
 import { Clock, type Timer } from '../platform/clock.js';
-import { type HeapEntry, TimerHeap } from './timer-heap.js';
+import { TimerHeap } from './timer-heap.js';
 import { TrackedWork } from './tracked-work.js';
 
 // Taken now, before a test runner can put fake ones in their place.
@@ -19,20 +19,19 @@ const PATIENCE = 1000;
 /** How many times as long it waits for tracked work. */
 const TRACKED_PATIENCE = 120;
 
-class VirtualTimer implements Timer, HeapEntry {
-  position = -1;
+/** The heap is swept of cancelled timers when it is twice as large as after the last sweep, and at least this large. */
+const MIN_SWEPT = 65_536;
 
+/** A cancelled one stays in the heap, with no callback, until its time or a sweep. */
+class VirtualTimer implements Timer {
   constructor(
-    readonly at: number,
-    readonly order: number,
+    public callback: (() => unknown) | undefined,
     /** How many timers without delay led to this one. */
     readonly turns: number,
-    readonly callback: () => unknown,
-    private readonly heap: TimerHeap<VirtualTimer>,
   ) {}
 
   cancel(): void {
-    this.heap.remove(this);
+    this.callback = undefined;
   }
 }
 
@@ -42,7 +41,7 @@ export class VirtualClock extends Clock {
   epoch = Date.UTC(2030, 0, 1);
 
   private time = 0;
-  private order = 0;
+  private sweepAt = MIN_SWEPT;
   private turns = 0;
   private deferred: (() => void)[] = [];
   private readonly heap = new TimerHeap<VirtualTimer>();
@@ -73,8 +72,9 @@ export class VirtualClock extends Clock {
   after(delay: number, callback: () => unknown): Timer {
     const turns = delay > 0 ? 0 : this.turns + 1;
     const wait = delay > 0 ? Math.ceil(delay * TICKS_PER_MS) / TICKS_PER_MS : Number(turns > FREE_TURNS);
-    const timer = new VirtualTimer(this.time + wait, this.order++, turns, callback, this.heap);
-    if (wait !== Number.POSITIVE_INFINITY) this.heap.add(timer);
+    const timer = new VirtualTimer(callback, turns);
+    if (wait !== Number.POSITIVE_INFINITY) this.heap.add(timer, this.time + wait);
+    if (this.heap.size >= this.sweepAt) this.sweep();
     this.wake();
     return timer;
   }
@@ -131,17 +131,26 @@ export class VirtualClock extends Clock {
       for (const callback of batch) callback();
       return true;
     }
-    const timer = this.heap.first;
-    if (!timer || timer.at > this.time) {
+    const { heap } = this;
+    while (heap.first && !heap.first.callback) heap.removeFirst();
+    const timer = heap.first;
+    if (!timer || heap.firstAt > this.time) {
       if (this.tracked.pending) return this.tracked.releaseNext();
       if (!timer) return false;
-      if (timer.at > this.limit) throw this.pastLimit();
-      this.time = timer.at;
+      if (heap.firstAt > this.limit) throw this.pastLimit();
+      this.time = heap.firstAt;
     }
-    this.heap.remove(timer);
-    this.turns = timer.turns;
-    timer.callback();
+    const { callback, turns } = timer;
+    heap.removeFirst();
+    timer.cancel();
+    this.turns = turns;
+    callback?.();
     return true;
+  }
+
+  private sweep(): void {
+    this.heap.retain(({ callback }) => callback !== undefined);
+    this.sweepAt = Math.max(MIN_SWEPT, this.heap.size * 2);
   }
 
   private idle(round: number): void {

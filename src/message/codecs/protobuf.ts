@@ -1,3 +1,4 @@
+import { checkOptions, rules } from '../../node/check-options.js';
 import { messageOf, PeerbusError } from '../../node/errors.js';
 import { printable } from '../../node/wording.js';
 import { equalBytes } from '../../platform/bytes.js';
@@ -12,19 +13,30 @@ export interface ProtobufType<T> {
   decode(bytes: Uint8Array): unknown;
 }
 
+/** Options of `protobuf`. */
+export interface ProtobufOptions {
+  /**
+   * `false` skips the check that a value fits its type. That spares a generated type a decoding at each send, but a misspelt
+   * field or a number out of range is then lost in silence. Default `true`.
+   */
+  readonly check?: boolean | undefined;
+}
+
 type Container = Record<string, unknown>;
 
 /** A reflected protobufjs type. The compiler cannot see its fields, so name them: `protobuf<T>(type)`. */
 export function protobuf<T = Record<string, unknown>>(
   type: ProtobufType<NoInfer<T>> & { readonly fieldsArray: unknown },
+  options?: ProtobufOptions,
 ): Codec<T>;
 /** A type that `pbjs` generated, which brings its own TypeScript type. */
-export function protobuf<T>(type: ProtobufType<T>): Codec<T>;
-export function protobuf<T>(type: ProtobufType<T>): Codec<T> {
+export function protobuf<T>(type: ProtobufType<T>, options?: ProtobufOptions): Codec<T>;
+export function protobuf<T>(type: ProtobufType<T>, options: ProtobufOptions = {}): Codec<T> {
+  checkOptions('protobuf()', options, { check: rules.boolean });
   if (typeof type?.encode !== 'function' || typeof type.decode !== 'function') {
     throw new PeerbusError('BAD_OPTION', "protobuf() takes a protobufjs type, such as root.lookupType('Block').");
   }
-  let fits: Fits | undefined;
+  let fits: Fits | undefined = options.check === false ? () => true : undefined;
   return {
     name: 'protobuf',
     encode(value) {
