@@ -6,7 +6,8 @@ import type * as Swarm from './overlay/swarm.js';
 
 const SEEDS = [1, 2, 3];
 const GIB = 2 ** 30;
-const ALLOWANCE = { timeout: 60 * 60_000, nodeFlags: ['--max-old-space-size=16384'] };
+/** The limit keeps the largest network within 16 GiB. A young generation of this size outlasts most dials. */
+const ALLOWANCE = { timeout: 60 * 60_000, nodeFlags: ['--max-old-space-size=14336', '--max-semi-space-size=128'] };
 /** A sample must be long beside the time that the last messages take to arrive. */
 const SAMPLE_STRETCH = 5;
 

@@ -9,6 +9,8 @@ const MIN_REST = 2000;
 const MAX_REST = 60_000;
 /** The rest of a node that is alive, but is busy or does not broadcast. No sign of life ends it. */
 const LONG_REST = 10 * 60_000;
+/** A busy peer is let go without a replacement only if its bucket keeps this many links. */
+const MIN_BRANCHES = 2;
 const NODE_ID = /^[0-9a-f]{64}$/;
 
 /** A node that was picked for a bucket. */
@@ -19,6 +21,8 @@ interface Branch {
   peer: Peer | undefined;
   release: (() => void) | undefined;
   linkedAt: number;
+  /** Whether its peer has asked to be let go. */
+  isBusy: boolean;
 }
 
 /** A table entry that is not to be picked for now. */
@@ -109,10 +113,16 @@ export class Tree {
     if (branch) this.fail(branch, this.clock.now() - branch.linkedAt > MAX_REST ? MIN_REST : undefined);
   }
 
-  /** A peer has too many links. Another takes its place, if the bucket has one. */
+  /**
+   * A peer has too many links. Another takes its place, if the bucket has one. If not, the place stays empty as long as
+   * the bucket keeps a delegate and a spare: a seed is in every young table, and would else fill up and turn joiners away.
+   */
   relieve(peer: Peer): void {
     const branch = this.linked.get(peer);
-    if (branch && this.candidates(branch.height).length > 0) this.fail(branch, LONG_REST);
+    if (!branch) return;
+    branch.isBusy = true;
+    const others = this.buckets.get(branch.height)?.filter((other) => other !== branch && other.peer) ?? [];
+    if (others.length >= MIN_BRANCHES || this.candidates(branch.height).length > 0) this.fail(branch, LONG_REST);
   }
 
   /** A peer had to pull, so its bucket's delegate has failed it. It becomes the delegate. */
@@ -176,7 +186,7 @@ export class Tree {
   }
 
   private pick(record: NodeRecord, height: number, place = this.beta): void {
-    const branch: Branch = { id: record.id, height, peer: undefined, release: undefined, linkedAt: 0 };
+    const branch: Branch = { id: record.id, height, peer: undefined, release: undefined, linkedAt: 0, isBusy: false };
     const branches = this.buckets.get(height) ?? [];
     this.buckets.set(height, branches);
     branches.splice(place, 0, branch);
@@ -208,6 +218,8 @@ export class Tree {
     branch.release = peer.hold();
     this.cachedBoughs = undefined;
     this.onChange();
+    const busy = this.buckets.get(branch.height)?.find(({ isBusy }) => isBusy);
+    if (busy?.peer) this.relieve(busy.peer);
   }
 
   /** Rests the node, for `length` or else for twice as long as last time, and picks another. */
