@@ -47,7 +47,7 @@ export interface EndedEntry {
 /** What becomes of entries, also of those from before a restart, whose promises are gone. */
 export interface ReliableEvents {
   deliver: [entry: EndedEntry];
-  /** With no listener it is logged, if the entry is from before a restart. */
+  /** With no listener it is logged, at most once a second, unless the entry was cancelled. */
   reject: [entry: EndedEntry, error: PeerbusError];
 }
 
@@ -86,37 +86,13 @@ export class Reliable {
    * ordinary handlers one at a time, in the order of the calls.
    * @param to Its id, or addresses that have its id.
    */
-  async enqueue<T>(
-    to: NodeList,
-    type: MessageType<T>,
-    value: NoInfer<T>,
-    options: EnqueueOptions = {},
-  ): Promise<Enqueued> {
-    this.node.signal.throwIfAborted();
-    if (!this.started)
-      throw new PeerbusError('NOT_STARTED', 'The outbox is not loaded yet. Enqueue from startup() on.');
-    if (type?.kind !== 'message') throw new PeerbusError('BAD_OPTION', 'enqueue() takes a type made by message().');
-    checkOptions('enqueue()', options, { ttl: TTL });
-    const id = this.addressee(to);
-    const bytes = this.seams.encode(type, value);
-    this.outboxes.checkRoom(id, type.name, bytes.length);
-
-    const { name, codec, compress, relay } = type;
-    const letter = { ...(typeof name === 'string' ? { name } : { opcode: name }), codec: codec.name, value: bytes };
-    const expires = Math.ceil(this.clock.wall() + (options.ttl ?? this.settings.ttl));
-    const record = { letter, compress, relay, expires: Number.isSafeInteger(expires) ? expires : 0 };
-    let settle: Entry['settle'];
-    const delivered = new Promise<void>((resolve, reject) => {
-      settle = (error) => (error ? reject(error) : resolve());
-    });
-    delivered.catch(() => {});
-    await this.outboxes.store({ id, seq: this.journal.nextSeq(), record }, settle);
-    return { delivered };
+  enqueue<T>(to: NodeList, type: MessageType<T>, value: NoInfer<T>, options?: EnqueueOptions): Promise<Enqueued> {
+    return this.handled(() => this.enter(to, type, value, options));
   }
 
   /** As `enqueue`, and resolves when the receiver's handler has finished. */
-  async send<T>(to: NodeList, type: MessageType<T>, value: NoInfer<T>, options?: EnqueueOptions): Promise<void> {
-    await (await this.enqueue(to, type, value, options)).delivered;
+  send<T>(to: NodeList, type: MessageType<T>, value: NoInfer<T>, options?: EnqueueOptions): Promise<void> {
+    return this.handled(() => this.enter(to, type, value, options).then(({ delivered }) => delivered));
   }
 
   /** What waits, by the id of the node that it waits for. */
@@ -156,6 +132,40 @@ export class Reliable {
     await Promise.race([this.intake.settled(), this.clock.sleep(this.node.limits.closeTimeout)]);
   }
 
+  /** Throws at once if the entry is not taken. */
+  private enter<T>(to: NodeList, type: MessageType<T>, value: T, options: EnqueueOptions = {}): Promise<Enqueued> {
+    this.node.signal.throwIfAborted();
+    if (!this.started)
+      throw new PeerbusError('NOT_STARTED', 'The outbox is not loaded yet. Enqueue from startup() on.');
+    if (type?.kind !== 'message') throw new PeerbusError('BAD_OPTION', 'enqueue() takes a type made by message().');
+    checkOptions('enqueue()', options, { ttl: TTL });
+    const id = this.addressee(to);
+    const bytes = this.seams.encode(type, value);
+    this.outboxes.checkRoom(id, type.name, bytes.length);
+
+    const { name, codec, compress, relay } = type;
+    const letter = { ...(typeof name === 'string' ? { name } : { opcode: name }), codec: codec.name, value: bytes };
+    const expires = Math.ceil(this.clock.wall() + (options.ttl ?? this.settings.ttl));
+    const record = { letter, compress, relay, expires: Number.isSafeInteger(expires) ? expires : 0 };
+    let settle: Entry['settle'];
+    const delivered = new Promise<void>((resolve, reject) => {
+      settle = (error) => (error ? reject(error) : resolve());
+    });
+    delivered.catch(() => {});
+    return this.outboxes.store({ id, seq: this.journal.nextSeq(), record }, settle).then(() => ({ delivered }));
+  }
+
+  /** As with `peer.send`, a promise that nobody awaits is no unhandled rejection. A later failure is told by `ended`. */
+  private handled<T>(begin: () => Promise<T>): Promise<T> {
+    try {
+      const promise = begin();
+      promise.catch(() => {});
+      return promise;
+    } catch (error) {
+      return this.seams.unsent(error);
+    }
+  }
+
   private addressee(to: NodeList): string {
     const [target, another] = parseTargets(to);
     if (target?.id === undefined || another || target.id === this.node.id) {
@@ -173,6 +183,6 @@ export class Reliable {
     const ended = { to: id, name: letter?.name || (letter?.opcode ?? 0), bytes: letter?.value ?? new Uint8Array(0) };
     if (!error) this.emitter.emit('deliver', ended);
     else if (this.emitter.has('reject')) this.emitter.emit('reject', ended, error);
-    else if (!settle) this.log.warn({ code: error.code, peer: id }, error.message);
+    else if (error.code !== 'ABORTED') this.seams.unsent(error);
   }
 }

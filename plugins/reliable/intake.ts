@@ -15,6 +15,14 @@ interface Position {
   readonly failures: readonly { readonly seq: number; readonly outcome: wire.Receipt.Outcome }[];
 }
 
+/** An offer that waits for those before it. */
+interface Turn {
+  readonly offer: Offer;
+  readonly ctx: Context;
+  readonly deadline: number;
+  answer(receipt: Receipt): void;
+}
+
 /** The receiving side: it runs each sender's entries one at a time, and once. Build it in a plugin's constructor. */
 export class Intake {
   private readonly node = inject(LocalNode);
@@ -23,8 +31,8 @@ export class Intake {
   private readonly log = inject(Logger);
   /** By sender, the one heard longest ago first. */
   private readonly positions = new Map<string, Position>();
-  /** The end of each sender's line. It goes by id and not by link, since a handler can outlast its link. */
-  private readonly lines = new Map<string, Promise<Receipt>>();
+  /** Each sender's line. It goes by id and not by link, since a handler can outlast its link. */
+  private readonly lines = new Map<string, { readonly turns: Set<Turn>; readonly done: Promise<void> }>();
 
   constructor(
     private readonly journal: Journal,
@@ -44,30 +52,40 @@ export class Intake {
   take(offer: Offer, ctx: Context): Promise<Receipt> {
     const { id } = ctx.peer;
     const deadline = this.clock.now() + (Number(offer.ttl ?? 0) || Number.POSITIVE_INFINITY);
-    const turn = async (): Promise<Receipt> => {
-      try {
-        return await this.serve(offer, ctx, deadline);
-      } catch (err) {
-        if (!this.node.signal.aborted) this.log.error({ err, peer: id }, "A sender's position could not be stored.");
-        return NOT_NOW;
-      } finally {
-        if (this.lines.get(id) === receipt) this.lines.delete(id);
-      }
-    };
-    const receipt = (this.lines.get(id) ?? Promise.resolve()).then(turn);
-    this.lines.set(id, receipt);
-    return receipt;
+    const line = this.lines.get(id);
+    const turns = line?.turns ?? new Set<Turn>();
+    return new Promise((answer) => {
+      const turn = { offer, ctx, deadline, answer };
+      turns.add(turn);
+      // Only a live link bounds its offers. Those of links that have ended would pile up behind a slow handler.
+      ctx.signal.addEventListener('abort', () => turns.delete(turn) && answer(NOT_NOW));
+      if (!line) this.lines.set(id, { turns, done: this.work(id, turns) });
+    });
   }
 
   /** Resolves when the handlers that are running have finished, and their positions are stored. */
   async settled(): Promise<void> {
-    await Promise.all(this.lines.values());
+    await Promise.all([...this.lines.values()].map(({ done }) => done));
   }
 
-  private async serve(offer: Offer, ctx: Context, deadline: number): Promise<Receipt> {
+  private async work(id: string, turns: Set<Turn>): Promise<void> {
+    const unstored = (err: unknown): Receipt => {
+      if (!this.node.signal.aborted) this.log.error({ err, peer: id }, "A sender's position could not be stored.");
+      return NOT_NOW;
+    };
+    for (const turn of turns) {
+      turns.delete(turn);
+      turn.answer(await this.serve(turn).catch(unstored));
+    }
+    this.lines.delete(id);
+  }
+
+  private async serve({ offer, ctx, deadline }: Turn): Promise<Receipt> {
     const { id } = ctx.peer;
     const [epoch, seq] = [new Uint8Array(offer.epoch ?? []), Number(offer.seq ?? 0)];
-    if (ctx.signal.aborted || epoch.length > MAX_EPOCH_SIZE || !Number.isSafeInteger(seq) || seq < 1) return NOT_NOW;
+    // The sender keeps what is not begun, so a close need not wait for a whole window of handlers.
+    if (ctx.signal.aborted || this.node.signal.aborted) return NOT_NOW;
+    if (epoch.length > MAX_EPOCH_SIZE || !Number.isSafeInteger(seq) || seq < 1) return NOT_NOW;
     const known = this.positions.get(id);
     const before = known && bytesToHex(known.epoch) === bytesToHex(epoch) ? known : { epoch, seq: 0, failures: [] };
     if (seq <= before.seq)

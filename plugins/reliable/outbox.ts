@@ -1,5 +1,6 @@
 import { type Clock, type Peer, PeerbusError, printable, type Timer } from '../../src/core.js';
 import type { Journal, SavedEntry } from './journal.js';
+import { Queue } from './queue.js';
 import { errorOf } from './receipts.js';
 import { type Carriers, type Offer, Outcome, type Receipt, WINDOW } from './wire.js';
 
@@ -33,7 +34,7 @@ export interface OutboxContext {
 interface Pass {
   readonly peer: Peer;
   /** The entries that it has yet to send. */
-  readonly unsent: Set<Entry>;
+  readonly unsent: Queue<Entry>;
   previous: Entry | undefined;
   count: number;
   bytes: number;
@@ -44,7 +45,7 @@ interface Pass {
 /** The entries that wait for one node, and their sending. */
 export class Outbox {
   /** Oldest first. */
-  readonly entries = new Set<Entry>();
+  readonly entries = new Queue<Entry>();
   bytes = 0;
   private pass: Pass | undefined;
 
@@ -82,14 +83,14 @@ export class Outbox {
 
   /** Sends everything again over this link. The receiver drops what it has had. */
   begin(peer: Peer): void {
-    this.pass = { peer, unsent: new Set(this.entries), previous: undefined, count: 0, bytes: 0, spoiled: false };
+    this.pass = { peer, unsent: new Queue(this.entries), previous: undefined, count: 0, bytes: 0, spoiled: false };
     this.pump();
   }
 
   pump(): void {
     const { pass } = this;
     if (!pass?.peer.connected) return;
-    for (const entry of pass.unsent) {
+    for (let entry = pass.unsent.first; entry; entry = pass.unsent.first) {
       if (pass.spoiled || !entry.stored || pass.count >= WINDOW || pass.bytes >= WINDOW_BYTES) return;
       pass.unsent.delete(entry);
       this.send(entry, pass);
@@ -122,7 +123,7 @@ export class Outbox {
     const expires = Number(record.expires ?? 0);
     const ttl = expires && Math.ceil(expires - clock.wall());
     if (expires && ttl <= 0) return undefined;
-    const [oldest] = this.entries;
+    const oldest = this.entries.first;
     // With nothing in flight, all before it has been dealt with, even if the receiver has forgotten that since.
     const after = count > 0 ? (previous?.seq ?? 0) : 0;
     return { epoch: journal.epoch, seq, previous: after, oldest: oldest?.seq ?? seq, ttl, letter: record.letter };

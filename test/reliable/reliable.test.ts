@@ -1,7 +1,22 @@
-import { bytes, configure, inject, json, LocalNode, message, on, plugin, ReplyError, Store, text } from 'peerbus';
+import fc from 'fast-check';
+import {
+  bytes,
+  configure,
+  inject,
+  json,
+  LocalNode,
+  message,
+  on,
+  plugin,
+  ReplyError,
+  Seams,
+  Store,
+  text,
+} from 'peerbus';
 import { Reliable } from 'peerbus/reliable';
 import { simulate } from 'peerbus/sim';
 import { expect, test } from 'vitest';
+import { Queue } from '../../plugins/reliable/queue.js';
 import { behaviour, latch, pair, range, recordingLogger } from '../support/world.js';
 
 const Count = message<number>('count');
@@ -250,4 +265,65 @@ simulated('an entry that cannot be stored is refused, and never sent', async (si
   delete store.write;
   await a.get(Reliable).send(b.id, Count, 2);
   expect(heard).toEqual([2]);
+});
+
+simulated('a receiver that closes finishes one entry, and leaves the rest to its next run', async (sim) => {
+  const heard = [];
+  const Slow = handling((n) => sim.sleep(2000).then(() => heard.push(n)));
+  const { a, b } = await pair(sim, {}, { plugins: [Reliable, Slow] });
+  const sent = range(50).map((n) => a.get(Reliable).send(b.id, Count, n));
+  await sim.sleep(1000);
+  await sim.stop(b);
+  expect(heard).toEqual([0]);
+  await sim.restart(b);
+  await Promise.all(sent);
+  expect(heard).toEqual(range(50));
+});
+
+simulated('offers from links that have ended do not pile up behind a slow handler', async (sim) => {
+  const [gate, heard] = [latch(), []];
+  const Stuck = handling((n) => gate.opened.then(() => heard.push(n)));
+  const { a, b } = await pair(sim, {}, { plugins: [Reliable, Stuck] });
+  let held = 0;
+  b.get(Seams).wrapHandlers((handler, { name }) => {
+    if (name !== 'reliable/offer') return handler;
+    return (offer, ctx) => {
+      held++;
+      return handler(offer, ctx).finally(() => held--);
+    };
+  });
+  const sent = range(10).map((n) => a.get(Reliable).send(b.id, Count, n));
+  for (const _ of range(5)) {
+    await sim.sleep(15_000);
+    a.peers.get(b.id).abort();
+  }
+  await sim.sleep(15_000);
+  expect(held).toBe(11);
+  gate.open();
+  await Promise.all(sent);
+  expect(heard).toEqual(range(10));
+});
+
+simulated('a send that nobody awaits is logged if it fails, and is no unhandled rejection', async (sim) => {
+  const { logger, matching } = recordingLogger();
+  const { a, b } = await pair(sim, { logger, plugins: [configure(Reliable, { maxEntries: 1 })] });
+  a.get(Reliable).send(b.id, Count, 1);
+  await sim.sleep(2000);
+  a.get(Reliable).send('a'.repeat(64), Count, 2);
+  a.get(Reliable).enqueue('a'.repeat(64), Count, 3);
+  await sim.sleep(2000);
+  await a.close();
+  expect([matching(/^warn NO_HANDLER/).length, matching(/^warn OUTBOX_FULL/).length]).toEqual([1, 1]);
+});
+
+test('a queue gives its oldest item, whichever were deleted', () => {
+  const property = fc.property(fc.array(fc.option(fc.nat(), { freq: 2 }), { size: 'medium' }), (steps) => {
+    const [queue, model] = [new Queue(), []];
+    for (const removal of steps) {
+      if (removal === null) queue.add(model[model.push({}) - 1]);
+      else queue.delete(model.splice(removal % model.length, 1)[0]);
+      expect(queue.first).toBe(model[0]);
+    }
+  });
+  fc.assert(property, { seed: 1, numRuns: 200 });
 });
