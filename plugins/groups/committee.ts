@@ -1,4 +1,5 @@
 import {
+  type BroadcastResult,
   type Context,
   checkOptions,
   type Emitter,
@@ -88,15 +89,17 @@ export class Committee implements Group {
   }
 
   send<T>(index: number, type: MessageType<T>, value: T): Promise<void> {
-    return this.handled(async () => {
+    return this.handled(() => {
       checkOptions('send()', { index: index ?? null }, { index: this.indexRule });
-      const { failed } = await this.sendTo([index], type, value);
-      if (failed[0]) throw failed[0].error;
+      if (!this.ended && index !== this.index && !this.peers.has(index)) throw this.memberDown(index);
+      return this.sendTo([index], type, value).then(({ failed }) => {
+        if (failed[0]) throw failed[0].error;
+      });
     });
   }
 
   broadcast<T>(type: MessageType<T>, value: T, options: GroupBroadcastOptions = {}): Promise<GroupBroadcastResult> {
-    return this.handled(async () => {
+    return this.handled(() => {
       checkOptions('broadcast()', options, { except: this.indexList, self: rules.boolean });
       return this.sendTo(this.all([...(options.except ?? []), ...(options.self ? [] : [this.index])]), type, value);
     });
@@ -140,12 +143,13 @@ export class Committee implements Group {
   leave(): void {
     if (this.ended) return;
     for (const peer of this.services.node.peers.values()) this.tell(peer, { joined: false });
+    this.charter.onLeave();
     this.end(new PeerbusError('GROUP_LEFT', `This node has left the group '${printable(this.id)}'.`));
   }
 
+  /** Sends and waits no more. It still receives, so that a closing node's links drain into its handlers. */
   end(error: PeerbusError): void {
     this.ended ??= error;
-    this.charter.onLeave();
     this.peers.clear();
     this.waits.close(error);
     for (const round of this.rounds) round.end(error);
@@ -164,7 +168,7 @@ export class Committee implements Group {
   /** A peer says that it has joined this very group, or is gone from it. */
   hear(peer: Peer, joined: boolean, ask = false): void {
     const index = this.indexes.get(peer.id);
-    if (index === undefined) return;
+    if (index === undefined || this.ended) return;
     if (joined && ask) this.tell(peer, { joined: true });
     if (joined === (this.peers.get(index) === peer)) return;
     if (joined) this.peers.set(index, peer);
@@ -182,14 +186,18 @@ export class Committee implements Group {
     return {};
   }
 
-  private async sendTo<T>(indexes: number[], type: MessageType<T>, value: T): Promise<GroupBroadcastResult> {
+  private sendTo<T>(indexes: number[], type: MessageType<T>, value: T): Promise<GroupBroadcastResult> {
     checkKind(type, "A group's message", 'message');
     if (this.ended) throw this.ended;
     const { node, carriers } = this.services;
     const to = indexes.flatMap((index) => this.peers.get(index) ?? []);
     const self = indexes.includes(this.index);
-    const result = await node.broadcast(carriers.like(type).message, this.courier.wrap(type, value), { to, self });
-    const queued = new Set([node.id, ...result.sent.map(({ id }) => id)]);
+    const sending = node.broadcast(carriers.like(type).message, this.courier.wrap(type, value), { to, self });
+    return sending.then((result) => this.byIndex(indexes, result));
+  }
+
+  private byIndex(indexes: number[], result: BroadcastResult): GroupBroadcastResult {
+    const queued = new Set([this.services.node.id, ...result.sent.map(({ id }) => id)]);
     const errors = new Map(result.failed.map(({ peer, error }) => [peer.id, error]));
     const outcome: GroupBroadcastResult = { sent: [], failed: [] };
     for (const index of indexes) {
@@ -207,9 +215,13 @@ export class Committee implements Group {
 
   /** As with `peer.send`, a promise that nobody awaits is no unhandled rejection. */
   private handled<T>(work: () => Promise<T>): Promise<T> {
-    const promise = work();
-    promise.catch(({ code }) => this.services.log.debug({ code }, "A group's message was not sent."));
-    return promise;
+    try {
+      const promise = work();
+      promise.catch(({ code }) => this.services.log.debug({ code }, "A group's message was not sent."));
+      return promise;
+    } catch (error) {
+      return this.services.seams.unsent(error);
+    }
   }
 
   private get indexList(): OptionRule {

@@ -228,3 +228,24 @@ simulated('every wait ends with an abort, a leave or a close, and mistakes are r
   ];
   for (const { reason } of await Promise.allSettled(mistakes)) expect(reason.code).toBe('BAD_OPTION');
 });
+
+simulated('what was sent before the members close reaches its handlers', async (sim) => {
+  const { nodes, groups } = await committee(sim, 2);
+  const heard = [];
+  for (const group of groups) group.on(Note, (note) => heard.push(`${note} at ${group.index}`));
+  groups[0].broadcast(Note, 'bye', { self: true });
+  await Promise.all(nodes.map((node) => node.close()));
+  expect([heard, groups[1].alive]).toEqual([['bye at 0', 'bye at 1'], []]);
+});
+
+simulated('a message that was not sent is logged, unless its sender looks', async (sim) => {
+  const { logger, matching } = recordingLogger();
+  const group = (await sim.add({ plugins: [Groups], logger })).get(Groups).join('g', 'ab'.repeat(32));
+  await expect(group.send(1 - group.index, Note, '')).rejects.toMatchObject({ code: 'MEMBER_DOWN' });
+  for (const act of [() => group.send(1 - group.index, Note, ''), () => group.broadcast(Note, 7)]) {
+    await sim.sleep(2000);
+    act();
+  }
+  await sim.sleep(1);
+  expect(matching(/^warn/)).toEqual([expect.stringMatching(/MEMBER_DOWN/), expect.stringMatching(/ENCODE_FAILED/)]);
+});
