@@ -1,4 +1,16 @@
-import { Clock, inject, LocalNode, Logger, type Peer, Plugins, plugin, Random, type Timer } from '../../src/core.js';
+import {
+  Clock,
+  inject,
+  LocalNode,
+  Logger,
+  type Peer,
+  PeerbusError,
+  Plugins,
+  parseId,
+  plugin,
+  Random,
+  type Timer,
+} from '../../src/core.js';
 import { Backoff, Peering } from '../peering/index.js';
 
 const FIRST_REDIAL = 250;
@@ -30,7 +42,12 @@ export class LinkKeeper {
   private started = false;
 
   /** Keeps a link until the returned function is called. With no addresses, the node's resolvers are asked. */
-  keep(id: string, addresses: readonly string[] = []): () => void {
+  keep(nodeId: string, addresses: readonly string[] = []): () => void {
+    // An id from an address may be shorter than one that stands alone.
+    const id = parseId(String(nodeId)) ?? nodeId;
+    if (!/^[0-9a-f]+$/.test(id) || id === this.node.id) {
+      throw new PeerbusError('BAD_ADDRESS', "keep() takes another node's id, and then its addresses.");
+    }
     const kept = this.kept.get(id) ?? this.begin(id);
     const user = { addresses };
     kept.users.add(user);
