@@ -1,4 +1,12 @@
-import { checkOptions, type OptionRule, PeerbusError, parseId, printable, rules } from '../../src/core.js';
+import {
+  checkOptions,
+  type OptionRule,
+  PeerbusError,
+  parseAddress,
+  parseId,
+  printable,
+  rules,
+} from '../../src/core.js';
 import { parseTargets } from '../peering/index.js';
 
 const MAX_NAME_LENGTH = 64;
@@ -44,6 +52,15 @@ export function readEntry(entry: TrustEntry): TrustedPeer {
   }
   const addresses = targets.flatMap((target) => target.addresses.map((address) => withId(address, id)));
   return Object.freeze({ id, name: fields.name, addresses: Object.freeze([...new Set(addresses)]) });
+}
+
+/** The id that a text is, or that it has as an address. */
+export function idIn(text: string): string | undefined {
+  try {
+    return parseId(text) ?? parseAddress(text).id;
+  } catch {
+    return undefined;
+  }
 }
 
 function withId(canonical: string, id: string): string {

@@ -9,7 +9,6 @@ import {
   type Peer,
   PeerbusError,
   Plugins,
-  parseId,
   plugin,
   printable,
   rules,
@@ -18,7 +17,7 @@ import {
 } from '../../src/core.js';
 import { Peering } from '../peering/index.js';
 import { RpcRegistry } from '../rpc/index.js';
-import { NAME, readEntry, type TrustEntry, type TrustedPeer } from './entries.js';
+import { idIn, NAME, readEntry, type TrustEntry, type TrustedPeer } from './entries.js';
 import { SavedList } from './saved-list.js';
 
 export type { TrustEntry, TrustedPeer };
@@ -76,10 +75,10 @@ export class Trust {
     return [...this.peers.values()];
   }
 
-  /** The entry with this id or name. */
+  /** The entry with this id or name. An address stands for the id in it. */
   get(idOrName: string): TrustedPeer | undefined {
     const text = String(idOrName).trim();
-    return this.peers.get(parseId(text) ?? text) ?? this.list().find(({ name }) => name === text);
+    return this.peers.get(idIn(text) ?? text) ?? this.list().find(({ name }) => name === text);
   }
 
   /** Whether this id, as `peer.id` or `ctx.origin` gives it, is on the list. */

@@ -129,3 +129,10 @@ simulated('the admin API manages the list', async (sim) => {
   expect(await admin.call('trust.remove', ['friend'])).toBe(true);
   expect(node.get(Trust).has(friend.id)).toBe(false);
 });
+
+simulated('the address that trusted a peer distrusts it too', async (sim) => {
+  const friend = await sim.add();
+  const trust = (await sim.add({ plugins: [strictWith()] })).get(Trust);
+  await trust.add(friend.addresses[0]);
+  expect([await trust.remove(friend.addresses[0]), trust.list()]).toEqual([true, []]);
+});
