@@ -14,6 +14,8 @@ export interface HarnessOptions {
   readonly run: Run;
   readonly network: Network;
   readonly recorder: Recorder;
+  /** Called before any plugin has started. */
+  built(node: LocalNode): void;
   /** Called once every plugin has started, and before any is ready. */
   started(node: LocalNode, plugins: readonly PluginInfo[]): Promise<void>;
 }
@@ -29,6 +31,7 @@ export class Harness {
   constructor(private readonly options: HarnessOptions) {
     const { run, network, recorder } = options;
     const { host } = run;
+    options.built(this.node);
     inject(Seams).addTransport(
       new SimTransport(run, network, ({ info }) => this.dialed[recorder.ordered ? 'add' : 'delete'](info.id)),
     );

@@ -30,6 +30,8 @@ export interface World {
   readonly recorder: Recorder;
   /** The machine of each node that has run. Two machines may have one key, so an id does not always tell. */
   readonly machineOf: WeakMap<object, Machine>;
+  /** Throws `NODE_CLOSED` once the simulation has ended. */
+  checkOpen(): void;
 }
 
 /** Runs between the plugins' `startup` and `ready`. */
@@ -80,6 +82,7 @@ export class Machine {
   }
 
   async start(prepare?: Prepare): Promise<LocalNode> {
+    this.world.checkOpen();
     if (!this.down) throw new PeerbusError('BAD_OPTION', `The node ${this.label} is being started already.`);
     this.phase = 'starting';
     const { seed, secure, network, recorder } = this.world;
@@ -91,13 +94,21 @@ export class Machine {
     [host.up.rate, host.down.rate] = typeof rates === 'number' ? [rates, rates] : [rates.up, rates.down];
 
     const { ordered } = recorder;
+    let adopted = false;
+    const crashed = (): Error => new PeerbusError('NODE_CLOSED', `The node ${this.label} crashed as it started.`);
+    // A crash must close a node that is still starting too, or the plugins that have started are never cleaned up.
+    const built = (node: LocalNode): void => {
+      this.node = node;
+      this.quiet = Promise.all([this.quiet, node.closed]).then(ignore);
+    };
     const started = async (node: LocalNode, plugins: readonly PluginInfo[]): Promise<void> => {
       await prepare?.(plugins);
-      if (!run.alive) throw new PeerbusError('NODE_CLOSED', `The node ${this.label} crashed as it started.`);
+      if (!run.alive) throw crashed();
+      adopted = true;
       this.adopt(node, plugins);
       recorder.node('start', host, ordered);
     };
-    const plugins = [...(options.plugins ?? []), configure(Harness, { run, network, recorder, started })];
+    const plugins = [...(options.plugins ?? []), configure(Harness, { run, network, recorder, built, started })];
     const environment = {
       clock: skew ? new SkewedClock(network.clock, skew) : network.clock,
       random: new SeededRandom(seed, `node ${host.info.index} run ${this.runs++}`),
@@ -113,6 +124,8 @@ export class Machine {
       // What the plugins do as they start is their own doing, and not the test's.
       return await recorder.as(false, () => startNode(all, defaults, environment));
     } catch (error) {
+      // The crash closed the node under a plugin's `startup`, which is no failure of that plugin.
+      if (!run.alive && !adopted) throw crashed();
       if (host.run === run) this.phase = 'down';
       throw error;
     }
@@ -145,7 +158,6 @@ export class Machine {
     const { recorder } = this.world;
     const { run } = this.host;
     this.world.machineOf.set(node, this);
-    this.node = node;
     this.plugins = plugins;
     this.phase = 'up';
     let ordered = false;
@@ -153,12 +165,11 @@ export class Machine {
       ordered = recorder.ordered;
       if (run.alive) this.phase = 'stopping';
     });
-    const closed = node.closed.then(() => {
+    node.closed.then(() => {
       if (!run.alive) return;
       this.phase = 'down';
       run.crash(true);
       recorder.node('stop', this.host, ordered);
     });
-    this.quiet = Promise.all([this.quiet, closed]).then(ignore);
   }
 }

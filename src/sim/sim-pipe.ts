@@ -30,6 +30,9 @@ export class SimPipe extends Pipe {
   private throttled = false;
   /** Whether the last that it will ever send is on its way. */
   private finished = false;
+  /** Whether a partition has held up its oldest flight, which only a live host would send again. */
+  private heldUp = false;
+  private lostPower = false;
   private firstFlight: Flight | undefined;
   private lastFlight: Flight | undefined;
 
@@ -74,8 +77,9 @@ export class SimPipe extends Pipe {
     this.network.clock.nextTurn(() => this.closed(error));
   }
 
-  /** Its node has died. What is already on its way still arrives. */
+  /** Its node has died. What is already on its way still arrives, unless that needs a host which is gone. */
   crash(reset: boolean): void {
+    this.lostPower = !reset;
     this.drop();
     if (reset) this.reset();
     this.closed(new Error('The node crashed.'));
@@ -145,6 +149,7 @@ export class SimPipe extends Pipe {
   private readonly land = (): void => {
     const { network, far } = this;
     if (network.isCut(this.run.host, far.run.host)) {
+      this.heldUp = true;
       network.stall(this);
       return;
     }
@@ -152,7 +157,8 @@ export class SimPipe extends Pipe {
     this.firstFlight = next;
     if (next) network.clock.after(next.at - network.clock.now(), this.land);
     else this.lastFlight = undefined;
-    far.arrive(content);
+    this.heldUp &&= this.lostPower;
+    if (!this.heldUp || content === 'reset') far.arrive(content);
   };
 
   private arrive(content: Flight['content']): void {

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { inject, LocalNode, message, request, Store, text } from 'peerbus';
+import { Clock, inject, LocalNode, message, request, Store, text } from 'peerbus';
 import { simulate } from 'peerbus/sim';
 import { expect, test } from 'vitest';
 import { SeededRandom } from '../../src/sim/seeded-random.js';
@@ -147,4 +147,74 @@ test('churn crashes nodes at random, at the given rate', () =>
     await churn.stop();
     expect(crashed.length / 200).toBeCloseTo(1, 0);
     expect([new Set(crashed).size, sim.nodes.length]).toEqual([10, 10]);
+  }));
+
+test.each([
+  ['is lost with its sender', false, []],
+  ['arrives if the host lives on', true, ['held up']],
+])('what a partition held up %s', (_, reset, expected) =>
+  simulate({ seed: 1 }, async (sim) => {
+    const { a, b, toB } = await pair(sim);
+    const heard = [];
+    b.on(Chat, (line) => heard.push(line));
+    sim.partition(a, b);
+    toB.send(Chat, 'held up');
+    await sim.sleep(1000);
+    await sim.crash(a, { reset });
+    sim.heal();
+    await sim.sleep(1000);
+    expect(heard).toEqual(expected);
+  }),
+);
+
+/** A plugin that counts its runs that have started and are not cleaned up, and takes its time over that. */
+function slowToClean() {
+  class Resource {
+    static open = 0;
+    clock = inject(Clock);
+    startup() {
+      Resource.open++;
+    }
+    async cleanup() {
+      await this.clock.sleep(5000);
+      Resource.open--;
+    }
+  }
+  return Resource;
+}
+
+test('churn that was never stopped starts no node after the end', async () => {
+  const Resource = slowToClean();
+  await simulate({ seed: 1 }, async (sim) => {
+    await sim.addMany(2, { plugins: [Resource] });
+    sim.churn({ mode: 'turns', interval: 1000, downtime: 400, crash: true });
+    await sim.sleep(1100);
+  });
+  expect(Resource.open).toBe(0);
+});
+
+test('a node that never finishes starting is cleaned up at the end', async () => {
+  const Resource = slowToClean();
+  class Hanging {
+    startup = () => new Promise(() => {});
+  }
+  const stuck = simulate({ seed: 1, timeLimit: 100 }, (sim) =>
+    Promise.all([sim.add({ plugins: [Resource, Hanging] }), sim.sleep(200)]),
+  );
+  await expect(stuck).rejects.toMatchObject({ code: 'TIME_LIMIT' });
+  expect(Resource.open).toBe(0);
+});
+
+test('a crash ends a start that is under way, and the node can start again', () =>
+  simulate({ seed: 1 }, async (sim) => {
+    class Late {
+      clock = inject(Clock);
+      startup = () => this.clock.sleep(5000);
+    }
+    await sim.add({ name: 'a', plugins: [Late] });
+    const starting = sim.restart('a').catch(({ code }) => [code, sim.now()]);
+    await sim.sleep(1000);
+    await sim.crash('a');
+    expect(await starting).toEqual(['NODE_CLOSED', 6000]);
+    expect(await sim.restart('a')).toBe(sim.node('a'));
   }));
