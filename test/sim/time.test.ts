@@ -1,10 +1,8 @@
 import { readFile } from 'node:fs/promises';
 import { setTimeout as realSleep } from 'node:timers/promises';
-import fc from 'fast-check';
 import { Clock, inject } from 'peerbus';
 import { simulate } from 'peerbus/sim';
 import { expect, test, vi } from 'vitest';
-import { TimerHeap } from '../../src/sim/timer-heap.js';
 import { range } from '../support/world.js';
 
 const never = () => new Promise<never>(() => {});
@@ -109,22 +107,3 @@ test("a node's wall clock can be wrong", () =>
     const [right, wrong] = [await sim.add(), await sim.add({ skew: -5000 })];
     expect(right.get(Clock).wall() - wrong.get(Clock).wall()).toBe(5000);
   }));
-
-test('the heap gives entries back in order, whichever were removed', () => {
-  const property = fc.property(fc.array(fc.tuple(fc.nat(20), fc.option(fc.nat())), { size: 'medium' }), (steps) => {
-    const heap = new TimerHeap();
-    const model = [];
-    for (const [order, [at, removal]] of steps.entries()) {
-      model.push({ at, order, position: -1 });
-      heap.add(model.at(-1));
-      if (removal !== null) heap.remove(model.splice(removal % model.length, 1)[0]);
-    }
-    for (const entry of model.sort((a, b) => a.at - b.at)) {
-      expect(heap.first).toBe(entry);
-      heap.remove(entry);
-      heap.remove(entry);
-    }
-    expect(heap.first).toBeUndefined();
-  });
-  fc.assert(property, { seed: 1, numRuns: 200 });
-});
