@@ -122,7 +122,7 @@ export class Tree {
     if (!branch) return;
     branch.isBusy = true;
     const others = this.buckets.get(branch.height)?.filter((other) => other !== branch && other.peer) ?? [];
-    if (others.length >= MIN_BRANCHES || this.candidates(branch.height).length > 0) this.fail(branch, LONG_REST);
+    if (others.length >= MIN_BRANCHES || this.candidates(branch.height, false).length > 0) this.fail(branch, LONG_REST);
   }
 
   /** A peer had to pull, so its bucket's delegate has failed it. It becomes the delegate. */
@@ -166,7 +166,10 @@ export class Tree {
     if (this.node.signal.aborted) return;
     const missing = (): number => this.beta - (this.buckets.get(height)?.length ?? 0);
     if (missing() <= 0) return;
-    for (const record of this.random.sample(this.candidates(height), missing())) this.pick(record, height);
+    // A suspect comes last, but it does come: its dial is how this node learns soonest that an outage is over.
+    for (const suspect of [false, true]) {
+      for (const record of this.random.sample(this.candidates(height, suspect), missing())) this.pick(record, height);
+    }
     if (missing() <= 0) return;
 
     const now = this.clock.now();
@@ -177,11 +180,13 @@ export class Tree {
     this.retries.set(height, retry);
   }
 
-  private candidates(height: number): NodeRecord[] {
+  /** The entries of a bucket that could be picked now: either its suspects, or the others. */
+  private candidates(height: number, suspect: boolean): NodeRecord[] {
     const now = this.clock.now();
     const branches = this.buckets.get(height) ?? [];
     return this.kademlia.table
       .bucket(height)
+      .filter(({ id }) => this.table.isSuspect(id) === suspect)
       .filter(({ id }) => (this.rests.get(id)?.until ?? now) <= now && !branches.some((branch) => branch.id === id));
   }
 

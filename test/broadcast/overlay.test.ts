@@ -1,4 +1,4 @@
-import { type LocalNode, message, text } from 'peerbus';
+import { configure, type LocalNode, message, text } from 'peerbus';
 import { Broadcast } from 'peerbus/broadcast';
 import { Discovery } from 'peerbus/discovery';
 import { Kademlia } from 'peerbus/kademlia';
@@ -14,6 +14,7 @@ import {
   spread,
   withDroppers,
 } from '../../bench/overlay/scenarios.js';
+import { dialsOf, join as joinTable } from '../kademlia/network.js';
 import { listen, News } from './audience.js';
 import { Duty, impostor } from './impostor.js';
 
@@ -117,4 +118,27 @@ test('the tree goes round an early copy with no duty, and replaces a delegate th
     highest.get(Validation).addCheck(Chat, () => 'ignore');
     expect(await pullsFor('dropped')).toBeGreaterThan(0);
     expect(await pullsFor('after')).toBe(0);
+  }));
+
+test('a lost link is replaced by an entry that answers, before any that has failed', () =>
+  simulate({ seed: 6, latency: 20, defaults: { logger: false } }, async (sim) => {
+    const plugins = [configure(Broadcast, { mode: 'flood' })];
+    const nodes = [await joinTable(sim, undefined, {}, { plugins })];
+    while (nodes.length < 16) nodes.push(await joinTable(sim, nodes[0], {}, { plugins }));
+    const node = await joinTable(sim, nodes[0], {}, { plugins: [configure(Broadcast, { beta: 1 })] });
+    await sim.sleep(60_000);
+
+    const kademlia = node.get(Kademlia);
+    const bucket = kademlia.table.bucket(255).map(({ id }) => id);
+    const delegate = bucket.find((id) => node.peers.get(id)?.held);
+    const [survivor, ...dead] = bucket.filter((id) => id !== delegate);
+    for (const id of dead) await sim.crash(sim.node(id));
+    await sim.until(() => !dead.some((id) => node.peers.has(id)));
+    await Promise.allSettled(dead.map((id) => kademlia.connect(id)));
+    expect(dead.filter((id) => kademlia.table.isSuspect(id)).length).toBeGreaterThan(3);
+
+    const dials = dialsOf(node);
+    await sim.stop(sim.node(delegate));
+    await sim.sleep(500);
+    expect([node.peers.get(survivor)?.held, dials.length]).toEqual([true, 1]);
   }));
