@@ -23,7 +23,7 @@ import { Ledger } from './ledger.js';
 import { hexOf, type MessageId, readId } from './message-id.js';
 import { Neighbours, TOP } from './neighbours.js';
 import type { Settings } from './options.js';
-import { Puller } from './puller.js';
+import { Puller, Unfinished } from './puller.js';
 import { Spreader } from './spreader.js';
 import { type Copy, Duty, Kind, type Mention } from './wire.js';
 
@@ -199,6 +199,8 @@ export class Engine {
     };
 
     const mark = this.gatekeeper.mark(peer);
+    const unfinished = peer.state(Unfinished);
+    unfinished.count++;
     this.checking.set(id, entry);
     try {
       await this.seams.deliver(deliveryOf(letter, bytes, onValid, peer, vouched));
@@ -207,6 +209,7 @@ export class Engine {
       const isOrphan = error instanceof PeerbusError && error.code === 'PEER_CLOSED' && !isStopped;
       if (isOrphan) await this.adopt(letter, bytes, onValid);
     }
+    unfinished.count--;
     this.checking.delete(id);
     if (isValid) return;
     this.gatekeeper.refused(id, letter, peer, mark);

@@ -37,6 +37,7 @@ export interface Transfer {
 export type DropReason =
   | 'malformed'
   | 'forged'
+  | 'not-gossip'
   | 'too-large'
   | 'expired'
   | 'too-early'

@@ -12,6 +12,7 @@ const PENALTIES: Partial<Record<DropReason, number>> = { malformed: 25, forged: 
 
 /** The drops that an operator can do something about. */
 const WARNINGS: Partial<Record<DropReason, string>> = {
+  'not-gossip': 'its type is no gossip type here. Define it with { gossip: true } on every node',
   'too-large': "it is larger than the option 'maxSize'",
   expired: "it has expired. Check the clocks, or raise the option 'clockSkew'",
   'too-early': "it would last too long. Check the clocks, or raise the option 'clockSkew' or 'maxTtl'",

@@ -19,6 +19,11 @@ const MANY_OWED = 64;
 const POINTS_FOR_FEW = 1;
 const POINTS_FOR_MANY = 25;
 
+/** A peer's messages that are in this node's checks and handlers. They hold up its link, and its answers with it. */
+export class Unfinished {
+  count = 0;
+}
+
 /** Asks for the messages that were announced and do not come. */
 export class Puller {
   private readonly clock = inject(Clock);
@@ -100,6 +105,7 @@ export class Puller {
     this.reviewAt = NEVER;
     this.reviewBy(next);
     for (const [peer, owed] of silent) {
+      if (peer.state(Unfinished).count > 0) continue;
       const points = owed < MANY_OWED ? POINTS_FOR_FEW : POINTS_FOR_MANY;
       this.ledger.penalize(peer, points, 'announced messages and did not send them');
     }

@@ -44,6 +44,8 @@ export type { Check, CheckResult } from './rule.js';
 
 const BAN_SCORE = 100;
 const MAX_TRACKED = 10_000;
+/** The peer pays first. What it cannot pay for may come again, and must not cost its author each time. */
+const PAYERS = ['peer', 'origin'] as const;
 
 /** A rate limit at work. */
 interface Meter {
@@ -224,14 +226,16 @@ export class Validation {
   }
 
   private isWithinRate(ctx: Context, meters: ByType<Meter>): boolean {
-    if (ctx.kind === 'reply') return true;
-    return this.takeTokens(ctx, meters.get(ctx.name)) && this.takeTokens(ctx, meters.get(undefined));
+    if (ctx.kind === 'reply' || ctx.peer.id === this.node.id) return true;
+    const [ofType, ofAll] = [meters.get(ctx.name), meters.get(undefined)];
+    return PAYERS.every((by) => this.takeTokens(ctx, ofType, by) && this.takeTokens(ctx, ofAll, by));
   }
 
-  private takeTokens(ctx: Context, meters: readonly Meter[] | undefined): boolean {
-    if (!meters || ctx.peer.id === this.node.id) return true;
+  private takeTokens(ctx: Context, meters: readonly Meter[] | undefined, by: RateLimit['by']): boolean {
+    if (!meters) return true;
     for (const { buckets, limit } of meters) {
-      const id = limit.by === 'origin' ? ctx.origin : ctx.peer.id;
+      if ((limit.by ?? 'peer') !== by) continue;
+      const id = by === 'origin' ? ctx.origin : ctx.peer.id;
       if (buckets.take(id, this.clock.now())) continue;
       if (limit.penalty) {
         const reason = `It passed the rate limit of ${limit.type ? `'${limit.type.name}'` : 'all types'}`;

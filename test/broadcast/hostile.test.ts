@@ -1,7 +1,8 @@
 import fc from 'fast-check';
-import { Clock, Cryptography, Identity, message, text } from 'peerbus';
+import { Clock, Cryptography, Identity, message, Seams, text } from 'peerbus';
 import { Validation } from 'peerbus/validation';
 import { expect, vi } from 'vitest';
+import { peerbus } from '#proto/broadcast';
 import { errorsOf, range } from '../support/world.js';
 import { add, chain, type Listener, News, simulated } from './audience.js';
 import { impostor } from './impostor.js';
@@ -168,6 +169,52 @@ simulated('a peer cannot censor a message by bringing it while past its own rate
   await author.push(copy);
   await sim.sleep(100);
   expect([victim.heard, victim.drops]).toEqual([['filler', 'inconvenient'], ['refused']]);
+});
+
+simulated("a peer past its own rate limit cannot spend an author's, by bringing one message again", async (sim) => {
+  const victim = await add(sim);
+  const validation = victim.node.get(Validation);
+  validation.addRateLimit({ type: News, by: 'origin', perSecond: 0.1, burst: 3, penalty: 20 });
+  validation.addRateLimit({ type: News, by: 'peer', perSecond: 1 });
+  const [author, censor] = [await impostor(sim, victim), await impostor(sim, victim)];
+  const copy = author.write('inconvenient');
+  await censor.push(censor.write('filler'));
+  for (const _ of range(10)) {
+    await censor.push(copy);
+    await sim.sleep(10);
+  }
+  await author.push(copy);
+  await sim.sleep(100);
+  expect([victim.heard, scoreAt(victim, author)]).toEqual([['filler', 'inconvenient'], 0]);
+});
+
+simulated('copies nested in a copy are not unpacked, since each level would hold all below it', async (sim) => {
+  const victim = await add(sim);
+  const sender = await impostor(sim, victim);
+  let copy = sender.write('innermost');
+  for (const _ of range(5)) {
+    const payload = peerbus.broadcast.Copy.encode(copy).finish();
+    copy = sender.write('', { name: 'broadcast/copy', codec: 'bytes', payload });
+  }
+  await sender.push(copy);
+  await sim.sleep(100);
+  expect([victim.heard, victim.drops]).toEqual([[], ['not-gossip']]);
+});
+
+simulated('a node whose own handlers hold up a link does not blame the peer for unanswered pulls', async (sim) => {
+  const Job = message('job', text(), { gossip: true, priority: 'low' });
+  const [author, forwarder, slow] = await chain(sim, 3, { mode: 'kadcast' });
+  slow.node.get(Seams).addDoorkeeper({ maySeat: ({ id }) => id !== author.node.id });
+  const outage = sim.sleep(80_000);
+  let done = 0;
+  slow.node.on(Job, () => outage.then(() => done++));
+  for (const count of [300, 70, 70, 70, 70, 70]) {
+    for (const n of range(count)) author.broadcast.publish(Job, `${n}`);
+    await sim.sleep(13_000);
+  }
+  expect(scoreAt(slow, forwarder)).toBe(0);
+  await sim.sleep(5000);
+  expect(done).toBe(650);
 });
 
 simulated('a node forwards nothing that its own definition of the type forbids', async (sim) => {
