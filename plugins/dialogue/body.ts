@@ -2,6 +2,7 @@ import { type Clock, PeerbusError, type RunningHash, type Timer } from '../../sr
 import type { Channel } from './channel.js';
 import { quoted, type Step } from './definition.js';
 import { Latch, type Lifeline } from './lifeline.js';
+import type { Source } from './source.js';
 import type { Digest } from './transcript.js';
 import { FRAME, violation, wire } from './wire.js';
 
@@ -10,20 +11,12 @@ const MAX_CHUNK = 256 * 1024;
 /** The reader tells of its progress this many times within a timeout, at most. */
 const REPORTS_PER_TIMEOUT = 8;
 
-/** Where a body comes from. A Node stream is an async iterable. */
-export type BodySource = Uint8Array | ReadableStream<Uint8Array> | AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
-
 /** What a body needs of its dialogue. */
 export interface Passage {
   readonly step: Step;
   readonly channel: Channel;
   readonly lifeline: Lifeline;
   readonly hash: RunningHash;
-}
-
-export function isBodySource(source: unknown): source is BodySource {
-  if (source instanceof ReadableStream) return !source.locked;
-  return typeof source === 'object' && source !== null && (Symbol.asyncIterator in source || Symbol.iterator in source);
 }
 
 /** Hashes and counts a body as it passes. */
@@ -63,19 +56,12 @@ export class OutgoingBody {
     this.tally = new Tally(passage);
   }
 
-  /** Resolves when the peer has read all of it. On a failure the source is cancelled. */
-  async send(source: BodySource, begun: Promise<void>): Promise<void> {
+  /** Resolves when the peer has read all of it. */
+  async send(source: Source, begun: Promise<void>): Promise<void> {
     const { channel, lifeline } = this.passage;
-    const chunks = chunksOf(source);
-    try {
-      await lifeline.guard(begun);
-      for (let next = await lifeline.guard(chunks.next()); !next.done; next = await lifeline.guard(chunks.next())) {
-        await this.write(next.value);
-      }
-    } catch (thrown) {
-      chunks.cancel().catch(() => {});
-      throw thrown;
-    }
+    // The first read does not wait for room, since a Node stream that fails unread would end the process.
+    let [next] = await lifeline.guard(Promise.all([source.next(), begun]));
+    for (; !next.done; next = await lifeline.guard(source.next())) await this.write(next.value);
     this.written = true;
     await lifeline.guard(Promise.all([channel.write(FRAME.bodyEnd), this.read.opened]));
   }
@@ -151,20 +137,4 @@ export class IncomingBody {
     channel.write(FRAME.progress, wire.Progress.encode({ read: this.reported }).finish()).catch(() => {});
     this.pause = this.clock.after(this.timeout / REPORTS_PER_TIMEOUT, () => this.report());
   }
-}
-
-interface Chunks {
-  next(): Promise<{ done?: boolean; value?: unknown }>;
-  cancel(): Promise<unknown>;
-}
-
-/** A stream's own reader is used, since its iterator cannot be cancelled while it waits. */
-function chunksOf(source: BodySource): Chunks {
-  if (source instanceof ReadableStream) {
-    const reader = source.getReader();
-    return { next: () => reader.read(), cancel: () => reader.cancel() };
-  }
-  const chunks = source instanceof Uint8Array ? [source] : source;
-  const iterator = Symbol.asyncIterator in chunks ? chunks[Symbol.asyncIterator]() : chunks[Symbol.iterator]();
-  return { next: async () => iterator.next(), cancel: async () => iterator.return?.() };
 }

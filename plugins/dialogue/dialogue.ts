@@ -1,6 +1,6 @@
 import type { Peer } from '../../src/core.js';
-import type { BodySource } from './body.js';
 import type { Receipt } from './receipt.js';
+import type { BodySource } from './source.js';
 import type { DialogueSpec, StepsLike, Taken, ValueOf } from './spec.js';
 
 type Role<S extends DialogueSpec> = S['roles'][number];

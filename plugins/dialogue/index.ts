@@ -31,10 +31,10 @@ import type { DialogueSpec } from './spec.js';
 import { Transcript } from './transcript.js';
 import { EMPTY, End, FRAME, isSame, NAME, NONCE_SIZE, Open, OVERHEAD, parse, violation, wire } from './wire.js';
 
-export type { BodySource } from './body.js';
 export { type DialogueType, dialogue } from './definition.js';
 export type { Dialogue, DialogueHandler } from './dialogue.js';
 export { type BodySummary, type Receipt, type VerifyOptions, verifyReceipt } from './receipt.js';
+export type { BodySource } from './source.js';
 export type { DialogueSpec, StateSpec, StepSpec } from './spec.js';
 
 /** Options of `Dialogues`. A dialogue counts until its handler has returned. */

@@ -1,10 +1,11 @@
 import { type Peer, PeerbusError } from '../../src/core.js';
-import { IncomingBody, isBodySource, OutgoingBody, type Passage } from './body.js';
+import { IncomingBody, OutgoingBody, type Passage } from './body.js';
 import type { Channel, Header } from './channel.js';
 import type { Course, Services } from './course.js';
 import { quoted, type Side, type Step } from './definition.js';
 import { Latch } from './lifeline.js';
 import { entryOf, type Receipt } from './receipt.js';
+import { isBodySource, Source } from './source.js';
 import { type Digest, NO_BODY, type Transcript } from './transcript.js';
 import { EMPTY, FRAME, isSame, OVERHEAD, parse, violation, wire } from './wire.js';
 
@@ -69,20 +70,16 @@ export class Speaker {
       const needed = step.body ? 'a body: bytes, an unlocked ReadableStream, or an iterable of bytes' : 'no body';
       throw new PeerbusError('BAD_OPTION', `The step ${quoted(name)} takes ${needed}.`);
     }
-    this.checkTurn(step);
-    const bytes = this.services.seams.encode(step.type, value);
-
-    await this.attempt(async () => {
-      this.transcript.checkRoom(step, bytes);
-      const written = this.writeStep(step, bytes);
-      if (!isBodySource(body)) {
-        this.complete(step, bytes, NO_BODY, true);
-        return written;
-      }
-      this.busy = 'a body is being sent';
-      this.outgoing = new OutgoingBody(this.passageOf(step), (digest) => this.complete(step, bytes, digest, false));
-      return this.outgoing.send(body, written);
-    });
+    const source = isBodySource(body) ? new Source(body) : undefined;
+    try {
+      this.checkTurn(step);
+      const bytes = this.services.seams.encode(step.type, value);
+      await this.attempt(() => this.speak(step, bytes, source));
+    } catch (thrown) {
+      // After a mistake that leaves the dialogue as it was, the source can be given again.
+      if (this.course.lifeline.failure) source?.cancel().catch(() => {});
+      throw thrown;
+    }
   }
 
   async receive(...expected: string[]): Promise<Heard> {
@@ -120,6 +117,18 @@ export class Speaker {
 
   abort(reason: string = 'The application aborted the dialogue.'): void {
     this.course.fail(new PeerbusError('DIALOGUE_ABORTED', String(reason)));
+  }
+
+  private speak(step: Step, bytes: Uint8Array, source: Source | undefined): Promise<void> {
+    this.transcript.checkRoom(step, bytes);
+    const written = this.writeStep(step, bytes);
+    if (!source) {
+      this.complete(step, bytes, NO_BODY, true);
+      return written;
+    }
+    this.busy = 'a body is being sent';
+    this.outgoing = new OutgoingBody(this.passageOf(step), (digest) => this.complete(step, bytes, digest, false));
+    return this.outgoing.send(source, written);
   }
 
   private async signFirst(step: Step): Promise<Receipt> {

@@ -1,7 +1,8 @@
+import { PassThrough } from 'node:stream';
 import { configure, json, message, plugin, protobuf, ReplyError, request, stream } from 'peerbus';
 import { Dialogues, dialogue, onDialogue } from 'peerbus/dialogue';
 import { simulate } from 'peerbus/sim';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { peerbus } from '#proto/dialogue';
 import { node, TSX } from '../support/programs.js';
 import { behaviour, errorsOf, latch, pair, range } from '../support/world.js';
@@ -147,6 +148,33 @@ test.each([
   }),
 );
 
+test.each([
+  ['before it is sent', true],
+  ['while it has nothing to give', false],
+])('a source is let go if the dialogue fails %s', (_, early) =>
+  inSim(async (sim) => {
+    const cancel = vi.fn();
+    const nodeStream = new PassThrough();
+    for (const source of [nodeStream, new ReadableStream({ cancel })]) {
+      const { buyer, seller } = await ordered(sim);
+      buyer.abort();
+      if (early) await codeOf(seller.done);
+      expect(await codeOf(seller.send('response', 1, source))).toBe('DIALOGUE_ABORTED');
+    }
+    expect([nodeStream.destroyed, cancel.mock.calls.length]).toEqual([true, 1]);
+  }),
+);
+
+simulated('a Node stream that fails while its step waits for room ends only the dialogue', async (sim) => {
+  const { seller } = await ordered(sim);
+  const source = new PassThrough();
+  const sent = seller.send('response', 'x'.repeat(900_000), source).catch((error) => error);
+  // Node throws an error that has no listener out of the event loop.
+  expect(source.listenerCount('error')).toBeGreaterThan(0);
+  source.destroy(new Error('no such file'));
+  expect((await sent).cause.message).toBe('no such file');
+});
+
 simulated('a source that fails is no short body, and its error stays private', async (sim) => {
   const { buyer, seller } = await ordered(sim);
   async function* source() {
@@ -176,6 +204,19 @@ test.each([
     await expect(done).rejects.toMatchObject({ code: 'DIALOGUE_ABORTED', message: expect.stringMatching(message) });
     await sim.sleep(100);
     expect(errors.map(({ code }) => code)).toEqual(reported);
+  }),
+);
+
+test.each(['toB', 'toA'])('a type with relay: false is refused where the link %s is relayed', (end) =>
+  inSim(async (sim) => {
+    const Direct = dialogue('direct', withStep('secret', { type: message('key', json(), { relay: false }) }));
+    const ends = await pair(sim, { plugins }, { plugins });
+    for (const type of [Purchase, Direct]) ends.b.get(Dialogues).on(type, ({ done }) => done);
+    const open = (type) => codeOf(ends.a.get(Dialogues).open(ends.toB, type));
+    expect(await open(Direct)).toBe('ok');
+    // Only one end is told, so that the check at the other cannot stand in for its own.
+    Object.defineProperty(ends[end], 'features', { value: { ...ends[end].features, relayed: true } });
+    expect([await open(Direct), await open(Purchase)]).toEqual(['UNSUPPORTED', 'ok']);
   }),
 );
 
