@@ -22,7 +22,7 @@ export const Query = request(`${NAME}/query`, protobuf(wire.Query), protobuf(wir
 /** At normal priority, so that it does not wait behind the chunks that this node sends to the same peer. */
 export const Want = request(`${NAME}/want`, protobuf(wire.Want), protobuf(wire.Sent), { maxSize: OVERHEAD });
 
-/** A message and no reply, since all replies share one lane, which outranks normal messages. */
+/** A message and no reply, since even the reply to a `low` request outranks normal messages. */
 export const Chunk = message(`${NAME}/chunk`, protobuf(wire.Chunk), {
   priority: 'low',
   maxSize: CHUNK_SIZE + OVERHEAD,

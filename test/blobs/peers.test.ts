@@ -2,6 +2,7 @@ import { rmSync } from 'node:fs';
 import { configure, message } from 'peerbus';
 import { Blobs, type SharedFile } from 'peerbus/blobs';
 import { Kademlia } from 'peerbus/kademlia';
+import { RateCaps } from 'peerbus/quota';
 import { simulate } from 'peerbus/sim';
 import { expect, test } from 'vitest';
 import { Query, Want } from '../../plugins/blobs/messages.js';
@@ -66,6 +67,15 @@ test.each([
     folder.expectFile('copy', content);
   }),
 );
+
+test('a patient fetch takes chunks that each need longer than an ordinary request may', () =>
+  simulate(world, async (sim) => {
+    const [folder, small] = [new Folder(), noise(2 * CHUNK)];
+    const holder = await sim.add({ plugins: [Blobs, configure(RateCaps, { upload: 1024 })] });
+    const hash = await blobs(holder).share(folder.write('source', small));
+    await blobs(await add(sim)).fetch(hash, folder.path('copy'), { from: holder.addresses, patience: 300_000 });
+    folder.expectFile('copy', small);
+  }));
 
 test('an unfinished fetch is served on, and a crowd spares its source', () =>
   simulate(world, async (sim) => {
