@@ -51,8 +51,13 @@ export class Downloader {
     }
   }
 
-  /** A delivery that is under way may finish, and store its position. */
+  /** A delivery that is under way may finish, and store its position. The wait is bounded, as it may await the close. */
   async cleanup(): Promise<void> {
-    await Promise.all(this.running);
+    if (this.running.size === 0) return;
+    const { node, clock } = this.owner;
+    await new Promise<unknown>((resolve) => {
+      clock.after(node.limits.closeTimeout, () => resolve(undefined));
+      void Promise.all(this.running).then(resolve);
+    });
   }
 }

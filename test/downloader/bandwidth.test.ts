@@ -4,9 +4,9 @@ import { never, page, Reader, upTo } from './library.js';
 
 const SIZE = 8192;
 /** Setting this also prints each seed's figure. */
-const SEEDS = Number(process.env.PEERBUS_SEEDS ?? 8);
+const RUNS = Number(process.env.PEERBUS_RUNS ?? 8);
 
-test.each(upTo(SEEDS))(
+test.each(upTo(RUNS))(
   'five unequal peers, a liar and a staller give 85 percent of the honest bandwidth: seed %i',
   (seed) =>
     simulate({ seed, latency: [20, 80] }, async (sim) => {
@@ -30,7 +30,7 @@ test.each(upTo(SEEDS))(
       const start = sim.now();
       await reader.start(upTo(count), { itemSize: SIZE, maxBuffer: 4 * 2 ** 20 }).done;
       const share = (count * SIZE) / ((sim.now() - start) / 1000) / rates.reduce((a, b) => a + b);
-      if (process.env.PEERBUS_SEEDS) console.log(`share ${share.toFixed(3)}`);
+      if (process.env.PEERBUS_RUNS) console.log(`share ${share.toFixed(3)}`);
       expect(reader.got).toEqual(upTo(count));
       expect(share).toBeGreaterThan(0.85);
       expect(reader.node.peers.size).toBe(6);

@@ -148,6 +148,26 @@ test('a download ends with what its list or its consumer threw, or its signal', 
     expect(() => reader.start([1], { maxBatch: 0 })).toThrow(/maxBatch/);
   }));
 
+test('a closing node lets a delivery finish, and stores its position', () =>
+  simulate(world, async (sim) => {
+    const reader = await Reader.create(sim);
+    await reader.server();
+    reader.start(upTo(5), { resume: 'pages', deliver: () => sim.sleep(3000) });
+    await sim.sleep(500);
+    await sim.stop(reader.node);
+    expect(sim.now()).toBeGreaterThan(3000);
+    reader.node = await sim.restart(reader.node);
+    expect(await reader.start(upTo(5), { resume: 'pages' }).done).toMatchObject({ delivered: 5, bytes: 0 });
+  }));
+
+test('deliver may await the closing of its node', () =>
+  simulate({ ...world, timeLimit: 600_000 }, async (sim) => {
+    const reader = await Reader.create(sim);
+    await reader.server();
+    const download = reader.start(upTo(100), { deliver: () => reader.node.close() });
+    await expect(download.done).rejects.toMatchObject({ code: 'NODE_CLOSED' });
+  }));
+
 test('agreement waits for a quorum of distinct voters, whose answers may move', () =>
   simulate(world, async (sim) => {
     const reader = await Reader.create(sim);
