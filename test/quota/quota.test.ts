@@ -174,6 +174,36 @@ simulated('a client that overdraws is dropped, and comes back to an empty budget
   expect(sim.now() - start).toBeGreaterThan(4500);
 });
 
+test.each([
+  ['overdraws', () => {}],
+  ['cuts its link', (peer) => peer.abort({ code: 'GONE', message: 'Gone.' })],
+])('a client that %s gets no work past its budget from requests that were in a slow hook', (_, leave) =>
+  simulate({ seed: 1, latency: 10, defaults: { logger: false } }, async (sim) => {
+    let served = 0;
+    class Slow {
+      validate = () => sim.sleep(100).then(() => true);
+    }
+    const { peer } = await connected(sim, [Slow, ...serving({ recharge: 1 }, () => void served++)]);
+    const outcomes = Promise.all(range(50).map((n) => codeOf(peer.request(Work, n))));
+    await sim.sleep(50);
+    leave(peer);
+    await outcomes;
+    await sim.sleep(20_000);
+    expect(served).toBeLessThanOrEqual(4);
+  }),
+);
+
+simulated('a priced request that is sent as a one-way message is not served', async (sim) => {
+  let served = 0;
+  const { peer } = await connected(
+    sim,
+    serving({}, () => void served++),
+  );
+  await peer.send(message('work'), 1);
+  await peer.request(Work, 2);
+  expect(served).toBe(1);
+});
+
 simulated('only `maxRemembered` budgets of absent peers are kept', async (sim) => {
   const server = await sim.add({ plugins: serving({ recharge: 1, maxRemembered: 2 }) });
   const clients = await sim.addMany(3, { plugins: [Quota] });
