@@ -108,7 +108,7 @@ export class Discovery {
     const { clock, kademlia, peering } = this.services;
     this.saved.saveSoon();
     // The first entry may also have come by a call from outside, a static peer or multicast DNS.
-    if (kademlia.table.size === 1) clock.after(0, () => this.refresh());
+    if (kademlia.table.size === 1 || !(this.waits.isJoined || this.refreshing)) clock.after(0, () => this.refresh());
     if (this.waits.isJoined && peering.wanted > 0) this.source.offer(provenAddress(record));
   }
 
@@ -122,6 +122,8 @@ export class Discovery {
     } finally {
       this.refreshing = false;
     }
+    // A full seed may have dropped the link before it named anyone. The next node that answers starts this again.
+    if (kademlia.table.entries().every(({ id }) => kademlia.table.isSuspect(id))) return;
     this.waits.resolve();
     // The lookups' links are still open, so these peers cost no dial, and are there by the time `joined` resolves.
     for (const { id } of this.candidates()) {

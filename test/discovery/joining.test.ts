@@ -33,6 +33,30 @@ test('nodes that join at one moment through a seed with few slots form one netwo
     await (await sim.add(through(seed.addresses))).get(Discovery).joined({ timeout: 10_000 });
   }));
 
+test('a node that its seed turns away in mid-join has not joined until it has met the others', () =>
+  quietly(1, async (sim) => {
+    const turnedAway = new Set();
+    let busyUntil = 0;
+    class Overrun {
+      admit = ({ id }) => sim.now() >= busyUntil || !turnedAway.has(id);
+      validate({ name, peer }) {
+        if (name !== 'kademlia/find' || sim.now() >= busyUntil) return true;
+        turnedAway.add(peer.id);
+        peer.abort({ code: 'TOO_MANY_PEERS', message: 'Full.' });
+        return false;
+      }
+    }
+    const seed = await sim.add({ plugins: [Discovery, Overrun] });
+    const member = await sim.add(through(seed.addresses));
+    await joined(member);
+    await sim.sleep(5000);
+    turnedAway.clear();
+    busyUntil = sim.now() + 20_000;
+    const late = await sim.add(through(seed.addresses));
+    await late.get(Discovery).joined({ timeout: 90_000 });
+    expect(known(late)).toEqual(idsOf([seed, member]));
+  }));
+
 test('a first node has joined at once, also when its only seed is itself', () =>
   quietly(2, async (sim) => {
     const { logger, matching } = recordingLogger();
