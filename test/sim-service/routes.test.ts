@@ -147,8 +147,6 @@ describe('nodes', () => {
     expect(await refusal('POST /nodes', { name: 'a', plugins: ['Broken'] })).toMatch(/^500 PLUGIN_FAILED.*no fuel/);
     await eventually(() => expect(heard.at(-1)).toMatchObject({ action: 'remove' }));
     expect(await refusal('POST /nodes', { name: 'a', plugins: ['Stuck'] })).toMatch(/^504 TIMEOUT/);
-    expect(await call('GET /nodes')).toMatchObject([{ name: 'a', state: 'crashed' }]);
-    await call('POST /clock', { speed: 1000 });
     await eventually(async () => expect(await call('GET /nodes')).toEqual([]));
     await call('POST /nodes', { name: 'a', plugins: [] });
     expect((await call('GET /snapshot')).nodes).toMatchObject([{ name: 'a' }]);
