@@ -79,7 +79,10 @@ test('show, url, events, snapshot and load work until a signal ends the service'
 
   child.kill('SIGTERM');
   expect([await exited, await events.exited, existsSync(signpost)], events.output.stderr).toEqual([0, 3, false]);
-  expect(await run('show')).toMatchObject({ code: 3, stderr: expect.stringMatching(/peerbus sim serve.*ADMIN_UNREACHABLE/) });
+  expect(await run('show')).toMatchObject({
+    code: 3,
+    stderr: expect.stringMatching(/peerbus sim serve.*ADMIN_UNREACHABLE/),
+  });
 });
 
 test('every subcommand and flag has a place in the docs', () => {
