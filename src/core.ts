@@ -1,6 +1,5 @@
 /** All that a plugin may import: the package's API without the default plugins. */
 
-export { createKeyFile, readKeyFile } from '#platform';
 export { ByteQueue } from './connection/byte-queue.js';
 export type { Handshake, HandshakeContext, SecureChannel } from './connection/handshake.js';
 export type {
@@ -79,6 +78,7 @@ export {
 } from './platform/cryptography.js';
 export { type DatagramReceiver, type DatagramSocket, Datagrams, type Endpoint } from './platform/datagrams.js';
 export type { CreateKeyOptions, KeyPair, ReadKeyOptions } from './platform/disk.js';
+export { createKeyFile, readKeyFile } from './platform/key-access.js';
 export { Logger } from './platform/logger.js';
 export type { LoggerOption } from './platform/loggers.js';
 export { Random } from './platform/random.js';
