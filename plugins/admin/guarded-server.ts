@@ -58,7 +58,10 @@ export async function serveGuarded(
       const namespaces = isPublic ? [] : await guard.authenticate(request, url);
       guard.checkLength(request);
       if (awaitsLeave) response.writeContinue();
-      await handlers.onRequest({ request, url, namespaces, body: await guard.readBody(request) }, response);
+      // A page or a health check needs no body, so a caller with no token cannot make the server hold one.
+      const isBare = isPublic && (request.method === 'GET' || request.method === 'HEAD');
+      const body = isBare ? new Uint8Array(0) : await guard.readBody(request);
+      await handlers.onRequest({ request, url, namespaces, body }, response);
     } catch (thrown) {
       if (request.socket.destroyed) return;
       const { status, headers, body } = refusalOf(disclose(thrown, 'The request', handlers.log));

@@ -115,6 +115,11 @@ test('a bad line of a peer list is named but not shown', async () => {
   expect(message).not.toContain('hunter2');
 });
 
+test("the simulator's PEERBUS_SEED is not taken for a seed's address", async () => {
+  vi.stubEnv('PEERBUS_SEED', '7');
+  expect((await settings()).seeds).toEqual([]);
+});
+
 test('flags win over variables, which win over the file', async () => {
   const file =
     'network = "file"\nclient = "file"\nname = "file"\nseeds = "127.0.0.1:1"\nlimits = { maxPeers = 1, memory = 9 }';

@@ -7,8 +7,8 @@ import { Given, type Path } from './given.js';
 const PREFIX = 'PEERBUS_';
 /** Those that are no setting, and are read where they are used. */
 const OTHERS = ['CONFIG', 'DEBUG', 'TOKEN', 'URL'];
-/** The spellings of the flags, which are in the singular. */
-const ALIASES: Readonly<Record<string, string>> = { SEED: 'SEEDS', PLUGIN: 'PLUGINS' };
+/** The spelling of the flag, which is in the singular. `SEED` is not one, since that replays a simulation. */
+const ALIASES: Readonly<Record<string, string>> = { PLUGIN: 'PLUGINS' };
 
 /** The settings in `PEERBUS_*` variables. An empty one counts as not set. */
 export function readVariables(variables: NodeJS.ProcessEnv, output: Pick<Output, 'warn'>): Given {
