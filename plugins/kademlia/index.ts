@@ -38,6 +38,8 @@ import { Suspects } from './suspects.js';
 import { checkedId, isOurs, RoutingTable } from './table.js';
 import { type PutResult, Values } from './values.js';
 
+export { KBuckets } from './k-buckets.js';
+export { lookup } from './lookup.js';
 export type { KademliaOptions, StoredValue } from './options.js';
 export { type MineOptions, mineKey } from './puzzle.js';
 export type { NodeRecord } from './records.js';
@@ -183,6 +185,19 @@ export class Kademlia {
   /** The newest value of each author under a key, beginning with the one that `get` gives. */
   getAll(key: string, options: GetOptions = {}): Promise<StoredValue[]> {
     return this.read('getAll()', key, options);
+  }
+
+  /**
+   * Gives the keys that begin with `prefix` a rule, beside `acceptValue`: a value that fails it is not put, held or
+   * returned. Call it in a plugin's constructor.
+   */
+  restrict(prefix: string, accept: (value: StoredValue) => boolean | Promise<boolean>): void {
+    checkOptions(
+      'restrict()',
+      { prefix: prefix ?? null, accept: accept ?? null },
+      { prefix: rules.string, accept: rules.function },
+    );
+    this.items.restrictions.push({ prefix, accept });
   }
 
   /** Lists this node among the providers of a topic, and keeps it there until `withdraw` or the node closes. */

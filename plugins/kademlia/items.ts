@@ -1,7 +1,7 @@
 import { bytesToHex } from '@noble/hashes/utils.js';
 import { PeerbusError } from '../../src/core.js';
 import { MAX_RECORD_SIZE, wire } from './messages.js';
-import { MAX_VALUE_SIZE, type StoredValue } from './options.js';
+import { MAX_VALUE_SIZE, type Settings, type StoredValue } from './options.js';
 import type { Parts } from './parts.js';
 import { toPosition } from './position.js';
 import type { Item } from './shelf.js';
@@ -21,6 +21,8 @@ export type Flaw = 'TOO_LARGE' | 'BAD_EXPIRY' | 'INVALID';
 
 /** Makes, reads and judges signed values and announcements. */
 export class Items {
+  readonly restrictions: { readonly prefix: string; readonly accept: Settings['acceptValue'] }[] = [];
+
   constructor(private readonly parts: Parts) {}
 
   /** Keys and topics with one name are different places. */
@@ -69,9 +71,12 @@ export class Items {
   private async passes(item: Item): Promise<boolean> {
     const { settings, log } = this.parts.services;
     try {
+      for (const { prefix, accept } of this.restrictions) {
+        if (item.key.startsWith(prefix) && (await accept(storedValueOf(item))) !== true) return false;
+      }
       return (await settings.acceptValue(storedValueOf(item))) === true;
     } catch (err) {
-      log.error({ err, author: item.author }, 'The option acceptValue threw, so the value is refused.');
+      log.error({ err, author: item.author }, 'acceptValue or a restriction threw, so the value is refused.');
       return false;
     }
   }
