@@ -14,7 +14,7 @@ import {
 import { dialableHosts } from './interfaces.js';
 import { StreamPipe } from './stream-pipe.js';
 
-export { StreamPipe };
+export { dialableHosts, StreamPipe };
 
 /** How long each IP of a host name gets before the next is tried. Node's 250 ms gives up on distant hosts. */
 const ATTEMPT_TIMEOUT = 2000;

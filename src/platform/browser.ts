@@ -3,6 +3,7 @@
 import { deflateSync, Inflate } from 'fflate';
 import { PeerbusError } from '../node/errors.js';
 import type { Datagrams } from './datagrams.js';
+import type { Sink } from './logger.js';
 
 export { cryptography } from './noble-cryptography.js';
 
@@ -82,8 +83,18 @@ export function environmentVariable(_name: string): string | undefined {
   return undefined;
 }
 
-/** Without one, pino writes to the console. */
-export const logDestination = undefined;
+/** A page has no variable to set another level with, so this is always at `warn`. */
+export function defaultSink(bindings: Record<string, unknown>, _level: string): Sink {
+  const at = (level: 'warn' | 'error') => (fields: object, message?: string) => {
+    console[level]('peerbus: %s', message ?? '', bindings, fields);
+  };
+  return { warn: at('warn'), error: at('error') };
+}
+
+export function loadInversify(): typeof import('inversify') {
+  const advice = "In a browser, give the node the option 'container', if only a new Container()";
+  throw new Error(`it has inversify's decorators. ${advice}.`);
+}
 
 function noDisk(what: string): () => Promise<never> {
   const advice = "Give the option 'key', and bind a Store of your own in 'container'";

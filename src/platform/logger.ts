@@ -13,3 +13,10 @@ export abstract class Logger {
   /** A logger that adds `bindings` to every entry. */
   abstract child(bindings: Record<string, unknown>): Logger;
 }
+
+export type Level = 'debug' | 'info' | 'warn' | 'error';
+
+/** Anything of pino's shape. `console` will do. */
+export type Sink = { [Name in Level]?: (fields: object, message?: string) => unknown } & {
+  child?(bindings: Record<string, unknown>): Sink;
+};

@@ -1,18 +1,10 @@
-import pino from 'pino';
-import { environmentVariable, logDestination } from '#platform';
+import { defaultSink, environmentVariable } from '#platform';
 import { PeerbusError } from '../node/errors.js';
 import { ignore, isPromise } from '../node/promises.js';
 import { quoted } from '../node/wording.js';
-import { Logger, type LogMethod } from './logger.js';
+import { type Level, Logger, type LogMethod, type Sink } from './logger.js';
 
 const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
-
-type Level = 'debug' | 'info' | 'warn' | 'error';
-
-/** Anything of pino's shape. `console` will do. */
-type Sink = { [Name in Level]?: (fields: object, message?: string) => unknown } & {
-  child?(bindings: Record<string, unknown>): Sink;
-};
 
 /** What the `logger` option takes. `false` logs nothing. */
 export type LoggerOption = Sink | false;
@@ -67,9 +59,6 @@ function withBindings(sink: Sink, bindings: Record<string, unknown>): Sink {
   return { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error'), child };
 }
 
-/** One for all nodes, since a pino instance is far dearer than a child. */
-let sharedPino: pino.Logger | undefined;
-
 /** The loggers for the `logger` option. The default reads `PEERBUS_LOG`, such as `info,keepalive=debug`. */
 export function createLoggers(option: LoggerOption | undefined, nodeId: string): Loggers {
   const node = nodeId.slice(0, 8);
@@ -84,9 +73,8 @@ export function createLoggers(option: LoggerOption | undefined, nodeId: string):
   const levels = parseLevels(environmentVariable('PEERBUS_LOG') ?? '');
   const logger = (plugin?: string): Logger =>
     new GuardedLogger(() => {
-      sharedPino ??= pino({ name: 'peerbus' }, logDestination);
       const level = levels.get(plugin?.toLowerCase() ?? '') ?? levels.get('') ?? 'warn';
-      return sharedPino.child({ node, plugin }, { level });
+      return defaultSink({ node, plugin }, level);
     });
   return { root: logger(), forPlugin: logger };
 }

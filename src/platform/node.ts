@@ -2,8 +2,11 @@
 
 import { randomFillSync } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
+import { createRequire } from 'node:module';
 import { markAsUntransferable } from 'node:worker_threads';
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
+import pino from 'pino';
+import type { Sink } from './logger.js';
 
 export { openDataDirectory } from './data-directory.js';
 export { createKeyFile, readKeyFile } from './key-file.js';
@@ -65,5 +68,21 @@ export function environmentVariable(name: string): string | undefined {
   return process.env[name];
 }
 
-/** Where the default logger writes. */
-export const logDestination: { write(line: string): unknown } | undefined = process.stderr;
+/** One for all nodes, since a pino instance is far dearer than a child. */
+let sharedPino: pino.Logger | undefined;
+
+/** Where the default logger writes what is at `level` or above. */
+export function defaultSink(bindings: Record<string, unknown>, level: string): Sink {
+  sharedPino ??= pino({ name: 'peerbus' }, process.stderr);
+  return sharedPino.child(bindings, { level });
+}
+
+/** For a class with inversify's decorators on a node with no container. Whoever wrote those has loaded it already. */
+export function loadInversify(): typeof import('inversify') {
+  try {
+    return createRequire(import.meta.url)('inversify');
+  } catch (cause) {
+    const advice = "In a bundle, give the node the option 'container', if only a new Container()";
+    throw new Error(`it has inversify's decorators, and inversify cannot be loaded. ${advice}.`, { cause });
+  }
+}

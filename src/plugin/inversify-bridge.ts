@@ -1,15 +1,17 @@
 /**
  * Where a node meets inversify. A container weighs more than all the rest of a node, so a node keeps none: it makes a
  * child of the application's for each class or binding that needs one, and drops it afterwards.
+ * Nor does this import the library, which would be near half of a plain node's start-up, and a sixth of its bundle.
  */
 
-import {
+import type {
   Container,
   LazyServiceIdentifier,
-  type PlanBindingInspection,
-  type PlanServiceInspection,
-  type ServiceIdentifier,
+  PlanBindingInspection,
+  PlanServiceInspection,
+  ServiceIdentifier,
 } from 'inversify';
+import { loadInversify } from '#platform';
 import type { PluginClass } from './configure.js';
 import { type Injector, nameOf, type Token, withInjector } from './inject.js';
 
@@ -57,7 +59,7 @@ export function needsOf(Class: PluginClass): Need[] | undefined {
 
 /** Builds a class that has inversify's decorators. It gets what `inject` would give, but for names, tags and lists. */
 export function buildDecorated(Class: PluginClass, needs: readonly Need[], scope: NodeScope): object {
-  const tokenOf = ({ value }: Need): Token => (LazyServiceIdentifier.is(value) ? (value.unwrap() as Token) : value);
+  const tokenOf = ({ value }: Need): Token => (typeof value === 'object' ? (value.unwrap() as Token) : value);
   const isPlain = (need: Need): boolean =>
     need.kind === SINGLE_INJECTION && need.name === undefined && need.tags.size === 0;
   // A binding in the child would hide all of the parent's for that token.
@@ -89,9 +91,16 @@ export function resolveBound(token: Token, scope: NodeScope & { readonly parent:
 }
 
 function childOf({ parent, tokens, injector }: NodeScope): Container {
-  const child = new Container(parent ? { parent } : {});
+  const child = parent ? new (libraryClassOf(parent))({ parent }) : new (loadInversify().Container)();
   for (const token of tokens) child.bind(identifier(token)).toDynamicValue(() => injector(token, false));
   return child;
+}
+
+/** inversify's own `Container`, of which the application's may be a subclass with another constructor. */
+function libraryClassOf(container: Container): typeof Container {
+  let found = container.constructor;
+  while (Object.getPrototypeOf(found).prototype?.isBound) found = Object.getPrototypeOf(found);
+  return found as typeof Container;
 }
 
 /** A singleton that held part of one node would keep it after its close, and hand it to every other node. */

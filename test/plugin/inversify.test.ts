@@ -49,6 +49,17 @@ test("a listed class with inversify's decorators gets plugins, options, its own 
   expect(await node.get(Store).get('Classic/key')).toEqual(Uint8Array.of(1));
 });
 
+test("a subclass of Container, with a constructor of its own, serves as the application's", async () => {
+  class Services extends Container {
+    constructor(region: string) {
+      super();
+      this.bind('region').toConstantValue(region.toUpperCase());
+    }
+  }
+  await using node = await createNode({ container: new Services('north'), plugins: [needing('region'), Reader] });
+  expect(node.get(Reader).node).toBe(node);
+});
+
 test("names and lists come from the application's container", async () => {
   const container = new Container();
   container.bind('url').toConstantValue('main').whenDefault();
