@@ -1,6 +1,7 @@
 /** All that a plugin may import: the package's API without the default plugins. */
 
 export { ByteQueue } from './connection/byte-queue.js';
+export type { DatagramInlet, DatagramLane } from './connection/datagram-lane.js';
 export type { Handshake, HandshakeContext, SecureChannel } from './connection/handshake.js';
 export type {
   Arrival,

@@ -1,4 +1,5 @@
 import type { Address } from '../identity/address.js';
+import type { Handshake } from './handshake.js';
 import type { Pipe } from './pipe.js';
 
 /** An open listening endpoint. */
@@ -13,6 +14,11 @@ export interface Listener {
 export interface Transport {
   /** Such as `['ws', 'wss']`. */
   readonly schemes: readonly string[];
+  /**
+   * For a transport that encrypts by itself: the handshake that binds its channel to the nodes' keys. It is the only
+   * one on this transport's pipes, and is used on no others.
+   */
+  readonly handshake?: Handshake;
   /** Connects. When `signal` aborts, it rejects and leaves nothing open; once it has resolved, it ignores `signal`. */
   dial(address: Address, signal: AbortSignal): Promise<Pipe>;
   /** Listens, and calls `accept` with each new pipe. A transport that can only dial leaves this out. */

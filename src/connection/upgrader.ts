@@ -59,17 +59,14 @@ export class Upgrader {
 
   /** The latest one dials. */
   addHandshake(handshake: Handshake): void {
-    if (!HANDSHAKE_ID.test(handshake.id)) {
-      const rule = 'must be 1 to 32 printable ASCII characters';
-      throw new PeerbusError('BAD_PLUGIN', `The handshake id ${quoted(String(handshake.id))} ${rule}.`);
-    }
-    this.preferred = { handshake, preamble: encodePreamble(handshake.id) };
+    this.preferred = install(handshake);
     this.handshakes.set(handshake.id, this.preferred);
   }
 
   /** The links that a transport's pipes give. */
   over(transport: Transport): LinkTransport {
     const { reporter } = this.node;
+    const own = transport.handshake && install(transport.handshake);
     const dialing =
       <T>(upgrade: (pipe: Pipe, address: Address) => Promise<T>) =>
       async (address: Address, signal: AbortSignal): Promise<T> => {
@@ -77,8 +74,8 @@ export class Upgrader {
         const upgraded = this.guard(pipe, signal, () => upgrade(pipe, address));
         return reporter.attempt('handshake', 'outbound', upgraded);
       };
-    const dial = dialing((pipe, address) => this.asDialer(pipe, address));
-    const probe = dialing((pipe, address) => this.asProbe(pipe, address));
+    const dial = dialing((pipe, address) => this.asDialer(pipe, address, own));
+    const probe = dialing((pipe, address) => this.asProbe(pipe, address, own));
     const listen = transport.listen?.bind(transport);
     if (!listen) return { schemes: transport.schemes, dial, probe };
     return {
@@ -93,7 +90,7 @@ export class Upgrader {
               reporter.attempt(
                 'handshake',
                 'inbound',
-                this.guard(pipe, signal, () => this.asListener(pipe)),
+                this.guard(pipe, signal, () => this.asListener(pipe, own)),
               ),
             refuse: () => {
               pipe.write([encodeAnswer(STATUS.busy)]);
@@ -132,16 +129,16 @@ export class Upgrader {
     }
   }
 
-  private async asDialer(pipe: Pipe, address: Address): Promise<Link> {
-    const proven = await this.callOn(pipe, address);
+  private async asDialer(pipe: Pipe, address: Address, own: Installed | undefined): Promise<Link> {
+    const proven = await this.callOn(pipe, address, own);
     // The link starts before the listener's `Hello` has come, so that its first signals travel with this node's.
     const unknown = { id: proven.id, instance: '', client: '', addresses: [], plugins: NO_PLUGINS };
     return this.link(proven, unknown, address, 'outbound');
   }
 
   /** It says so in place of a greeting, and neither end builds a link. */
-  private async asProbe(pipe: Pipe, address: Address): Promise<Probe> {
-    const { channel, id } = await this.callOn(pipe, address);
+  private async asProbe(pipe: Pipe, address: Address, own: Installed | undefined): Promise<Probe> {
+    const { channel, id } = await this.callOn(pipe, address, own);
     channel.pipe.write([PROBE]);
     return {
       address: formatAddress({ ...address, id }),
@@ -150,8 +147,8 @@ export class Upgrader {
     };
   }
 
-  private async callOn(pipe: Pipe, address: Address): Promise<Proven> {
-    const installed = this.preferred;
+  private async callOn(pipe: Pipe, address: Address, own: Installed | undefined): Promise<Proven> {
+    const installed = own ?? this.preferred;
     if (!installed) throw new PeerbusError('UNSUPPORTED', 'This node has no handshake. Install Noise or Tls.');
     pipe.write([installed.preamble]);
     // The handshake starts without waiting for the answer, which saves a round trip.
@@ -170,10 +167,10 @@ export class Upgrader {
     return proven;
   }
 
-  private async asListener(pipe: Pipe): Promise<Link> {
+  private async asListener(pipe: Pipe, own: Installed | undefined): Promise<Link> {
     const wanted = await readPreamble(pipe);
-    const installed = wanted === undefined ? undefined : this.handshakes.get(wanted);
-    if (!installed) {
+    const installed = wanted === undefined ? undefined : (own ?? this.handshakes.get(wanted));
+    if (!installed || installed.handshake.id !== wanted) {
       pipe.write([encodeAnswer(wanted === undefined ? STATUS.badVersion : STATUS.badHandshake)]);
       await hangUp(pipe);
       const what = wanted === undefined ? 'a version of the protocol' : `the handshake '${printable(wanted)}'`;
@@ -246,6 +243,14 @@ export class Upgrader {
     }
     return this.lastHello.bytes;
   }
+}
+
+function install(handshake: Handshake): Installed {
+  if (!HANDSHAKE_ID.test(handshake.id)) {
+    const rule = 'must be 1 to 32 printable ASCII characters';
+    throw new PeerbusError('BAD_PLUGIN', `The handshake id ${quoted(String(handshake.id))} ${rule}.`);
+  }
+  return { handshake, preamble: encodePreamble(handshake.id) };
 }
 
 /** The greeting of a listener whose proof has shown it to be on this network. */

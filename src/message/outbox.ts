@@ -1,3 +1,4 @@
+import type { DatagramLane } from '../connection/datagram-lane.js';
 import type { Payload } from '../connection/link.js';
 import { PeerbusError } from '../node/errors.js';
 import { quoted, shortId } from '../node/wording.js';
@@ -12,6 +13,8 @@ export class Outbox {
   count = 0;
   /** Set once it takes no more. */
   closed: PeerbusError | undefined;
+  /** Has the first say on `datagram` types. What it takes is not in `count`. */
+  lane: DatagramLane | undefined;
 
   private high: Room | undefined;
   private normal: Room | undefined;
@@ -25,6 +28,10 @@ export class Outbox {
     if (this.closed) throw this.closed;
     if (!exchange.admitted || !type.relay) this.checkAllowed(type);
     const room = this.room(type.priority);
+    if (type.datagram && this.lane) {
+      const taken = this.lane.send(type, payload);
+      if (taken) return this.tookDatagram(type, payload, room, taken);
+    }
     const refusal = room.refusal(payload.bytes.length);
     if (refusal) {
       recordDrop(exchange, 'out', type, refusal.code);
@@ -58,6 +65,20 @@ export class Outbox {
   end(error: PeerbusError, allSent: boolean): void {
     this.closed = error;
     for (const room of [this.high, this.normal, this.low]) room?.settle(allSent ? undefined : error);
+  }
+
+  private tookDatagram(
+    type: Type,
+    payload: Payload,
+    room: Room,
+    taken: true | Promise<void>,
+  ): Promise<void> | undefined {
+    this.exchange.stir();
+    recordMessage(this.exchange, 'out', type, payload.bytes);
+    if (taken === true) return undefined;
+    return taken.then(() => {
+      room.lagging = false;
+    });
   }
 
   private checkAllowed(type: Type): void {

@@ -1,3 +1,4 @@
+import type { DatagramInlet, DatagramLane } from '../connection/datagram-lane.js';
 import type { Handshake } from '../connection/handshake.js';
 import type { LinkTransport } from '../connection/link.js';
 import type { Pacing } from '../connection/pacer.js';
@@ -5,12 +6,13 @@ import type { Transport } from '../connection/transport.js';
 import type { Upgrader } from '../connection/upgrader.js';
 import { decodeCarried, encodeValue } from '../message/encoding.js';
 import type { HandlerWrapper, Router } from '../message/router.js';
+import { recordMessage } from '../message/traffic.js';
 import type { Type, TypeName } from '../message/types.js';
 import type { Doorkeepers } from './doorkeepers.js';
 import { coded, PeerbusError } from './errors.js';
 import type { Limits } from './limits.js';
 import type { Peer } from './peer.js';
-import { rejected } from './promises.js';
+import { ignore, rejected } from './promises.js';
 import { RemotePeer } from './remote-peer.js';
 import type { Reporter } from './reporter.js';
 import { type Delivery, type DeliveryOutcome, type Doorkeeper, type Resolver, Seams } from './seams.js';
@@ -75,6 +77,18 @@ export class NodeSeams extends Seams {
     this.#paced.add(peer);
     link.pace(pacing);
     return true;
+  }
+
+  addDatagramLane(peer: Peer, lane: DatagramLane): DatagramInlet | undefined {
+    const session = RemotePeer.sessionOf(peer);
+    if (!session || session.outbox.lane || this.#paced.has(peer)) return undefined;
+    session.outbox.lane = lane;
+    return (name, codec, bytes) => {
+      recordMessage(session, 'in', { name, kind: 'message' }, bytes);
+      session.stir();
+      // The core has reported any failure.
+      return session.inbox.deliver({ origin: peer.id, name, codec, bytes }).then(ignore, ignore);
+    };
   }
 
   typeOf(name: TypeName): Type | undefined {

@@ -52,7 +52,8 @@ export class RemotePeer implements Peer {
   }
 
   get features(): LinkFeatures {
-    return this.#session.link.features;
+    const { link, outbox } = this.#session;
+    return outbox.lane?.open ? { ...link.features, datagrams: true } : link.features;
   }
 
   get rtt(): number | undefined {

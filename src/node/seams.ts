@@ -1,3 +1,4 @@
+import type { DatagramInlet, DatagramLane } from '../connection/datagram-lane.js';
 import type { Handshake } from '../connection/handshake.js';
 import type { LinkTransport } from '../connection/link.js';
 import type { Pacing } from '../connection/pacer.js';
@@ -81,6 +82,12 @@ export abstract class Seams {
    * cannot be paced, or is already.
    */
   abstract pace(peer: Peer, pacing: Pacing): boolean;
+
+  /**
+   * Offers `lane` each message of a `datagram` type for a peer, from now to its end, and returns where to hand what
+   * arrives. Returns `undefined` if the peer has a lane already, or is paced, since a lane would pass by its pacers.
+   */
+  abstract addDatagramLane(peer: Peer, lane: DatagramLane): DatagramInlet | undefined;
 
   /** The type that this node's handlers have under `name`, if there is a handler. */
   abstract typeOf(name: TypeName): Type | undefined;

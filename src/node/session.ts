@@ -134,8 +134,9 @@ export class Session implements Exchange, Holder, Held {
 
   get queued(): number {
     const { link } = this;
-    if (!link.features.priorities) return link.queued('normal');
-    return link.queued('high') + link.queued('normal') + link.queued('low') + link.queued('reply');
+    const beside = this.outbox.lane?.queued ?? 0;
+    if (!link.features.priorities) return beside + link.queued('normal');
+    return beside + link.queued('high') + link.queued('normal') + link.queued('low') + link.queued('reply');
   }
 
   get busy(): boolean {
@@ -294,6 +295,7 @@ export class Session implements Exchange, Holder, Held {
   }
 
   private beginDrain(cause: Cause, remote: boolean): void {
+    this.outbox.lane?.finish();
     this.state = 'closing';
     this.outbox.closed = peerClosed(this.id, cause);
     this.holds.watch(false);
