@@ -1,0 +1,67 @@
+import { Clock, inject, LocalNode, Logger, type Timer } from '../../src/core.js';
+import type { Kademlia, LookupOptions, PutResult, StoredValue } from '../kademlia/index.js';
+import { isCurrent, type Proof, type Proofs } from './proof.js';
+
+const PREFIX = 'eth-identity/1/';
+/** A node that has just joined knows few others, so it publishes again after pauses that grow from this one. */
+const FIRST_PAUSE = 1000;
+const GROWTH = 8;
+/** An entry outlasts this many of its renewals. */
+const RENEWALS = 3;
+
+/**
+ * The nodes of each address, in Kademlia. An entry has two signatures: the node's on the value, and in it the account's
+ * on the node's id. So a node cannot claim another's address, nor an account another's node.
+ */
+export class Directory {
+  private readonly node = inject(LocalNode);
+  private readonly clock = inject(Clock);
+  private readonly log = inject(Logger);
+  private timer: Timer | undefined;
+
+  constructor(
+    private readonly kademlia: Kademlia,
+    private readonly proofs: Proofs,
+    private readonly ttl: number,
+  ) {
+    kademlia.restrict(PREFIX, (value) => this.proofIn(value) !== undefined);
+  }
+
+  /** The ids of an address, the latest signed first. */
+  async find(address: string, options: LookupOptions): Promise<string[]> {
+    const values = await this.kademlia.getAll(keyOf(address), options);
+    const proofs = values.flatMap((value) => this.proofIn(value) ?? []);
+    return proofs.sort((a, b) => b.issued - a.issued).map(({ id }) => id);
+  }
+
+  put({ address, bytes }: Proof, options: LookupOptions = {}): Promise<PutResult> {
+    return this.kademlia.put(keyOf(address), bytes, { ...options, ttl: this.ttl });
+  }
+
+  /** Keeps a proof listed, in place of the earlier one, from when the table has an entry. */
+  keep(proof: Proof, pause = FIRST_PAUSE): void {
+    this.timer?.cancel();
+    const { table } = this.kademlia;
+    if (table.size === 0) {
+      this.timer = { cancel: table.events.on('add', () => this.keep(proof)) };
+      return;
+    }
+    const delay = Math.min(pause, this.ttl / RENEWALS);
+    this.timer = this.clock.after(delay, () => {
+      if (!isCurrent(proof, this.clock.wall())) return;
+      this.keep(proof, delay * GROWTH);
+      this.put(proof).catch((err) => {
+        if (!this.node.signal.aborted) this.log.warn({ err }, `This node was not listed under ${proof.address}.`);
+      });
+    });
+  }
+
+  private proofIn({ key, value, author }: StoredValue): Proof | undefined {
+    const proof = this.proofs.read(value, author);
+    return proof && key === keyOf(proof.address) && isCurrent(proof, this.clock.wall()) ? proof : undefined;
+  }
+}
+
+function keyOf(address: string): string {
+  return PREFIX + address.toLowerCase();
+}
