@@ -2,7 +2,7 @@ import { sha512 } from '@noble/hashes/sha2.js';
 import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js';
 import { PeerbusError } from '../node/errors.js';
 import { shortId } from '../node/wording.js';
-import { concat } from '../platform/bytes.js';
+import { concat, EMPTY } from '../platform/bytes.js';
 import type { AgreementKey, Cryptography, SigningKey } from '../platform/cryptography.js';
 import { toMontgomery } from '../platform/curve25519.js';
 import { KEY_SIZE } from './key.js';
@@ -76,6 +76,11 @@ export class Identity {
     this.#agreement ??= this.#cryptography.agreementKey(sha512(this.#secret).subarray(0, KEY_SIZE));
     const both = hexToBytes([this.id, id].sort().join(''));
     return this.#cryptography.hmac(this.#agreement.agree(theirs), signedBytes(this.#networkHash, domain, both));
+  }
+
+  /** A 32-byte secret that only this node can derive, for a key of another kind. It is the same on every network. */
+  derive(domain: string): Uint8Array {
+    return this.#cryptography.hmac(this.#secret, signedBytes(EMPTY, domain, EMPTY));
   }
 }
 

@@ -1,0 +1,167 @@
+import {
+  checkOptions,
+  type Declaration,
+  type OptionRule,
+  PeerbusError,
+  rules,
+  type Type,
+  type TypeName,
+} from '../../src/core.js';
+
+/** The ids below this are the base protocol's. */
+export const FIRST_ID = 0x10;
+const MAX_LENGTH = 1024;
+/** With these, every message id is below 2¹⁶. */
+const MAX_CAPABILITIES = 63;
+
+/** A sub-protocol in one version, as `Hello` lists it. */
+export interface CapabilityId {
+  /** Up to 8 ASCII characters. Give the plugin the same name, for `peer.supports` and `peer.version`. */
+  readonly name: string;
+  readonly version: number;
+}
+
+/** One version of a sub-protocol, and its messages. */
+export interface Capability extends CapabilityId {
+  /** Types by their codes, which start at 0. A request takes two: one for the type, and one for its `.reply`. */
+  readonly messages: Readonly<Record<number, Type>>;
+  /** How many codes the version has, unused ones included. Both ends must agree. Default: the highest code plus 1. */
+  readonly length?: number | undefined;
+  /**
+   * Where requests and replies have their id. `'outside'` sends `[id, value]`, as eth does, and is the default.
+   * `'inside'` puts it first in the value's own list, `[id, ...value]`, as snap does.
+   */
+  readonly requestId?: 'outside' | 'inside' | undefined;
+}
+
+/** What one message id means on a link. */
+export interface Slot {
+  readonly id: number;
+  readonly type: Type;
+  /** As the core takes it. A reply has none. */
+  readonly declaration: Declaration | undefined;
+  /** For a request, the message id of its reply. */
+  readonly replyId: number;
+  readonly idInside: boolean;
+}
+
+/** The message ids of one link: the shared capabilities, in order of name, each in a block of its own. */
+export class MessageTable {
+  readonly versions = new Map<string, readonly number[]>();
+  /** The first id past the last block. */
+  readonly end: number = FIRST_ID;
+  private readonly byId: (Slot | undefined)[] = [];
+  private readonly byName = new Map<TypeName, Slot>();
+
+  constructor(shared: readonly Capability[]) {
+    for (const capability of shared) {
+      const entries = entriesOf(capability);
+      for (const [code, type] of entries) {
+        const replyId = this.end + (entries.find(([, other]) => other === type.reply)?.[0] ?? 0);
+        const idInside = capability.requestId === 'inside';
+        const slot = { id: this.end + code, type, declaration: declarationOf(type), replyId, idInside };
+        this.byId[slot.id] = slot;
+        if (slot.declaration) this.byName.set(type.name, slot);
+      }
+      this.versions.set(capability.name, [capability.version]);
+      this.end += capability.length ?? Math.max(-1, ...entries.map(([code]) => code)) + 1;
+    }
+  }
+
+  at(id: number): Slot | undefined {
+    return this.byId[id];
+  }
+
+  of({ name, kind }: Type): Slot | undefined {
+    const slot = this.byName.get(name);
+    const found = slot && kind === 'reply' ? this.byId[slot.replyId] : slot;
+    return found?.type.kind === kind ? found : undefined;
+  }
+}
+
+const NAME: OptionRule = {
+  expected: '1 to 8 ASCII characters, with no spaces',
+  test: (name) => typeof name === 'string' && /^[!-~]{1,8}$/.test(name),
+};
+
+/** The capabilities that a node offers. */
+export class Capabilities {
+  /** By name, and then by version. */
+  readonly offered: Capability[] = [];
+  private readonly tables = new Map<string, MessageTable>();
+
+  add(capability: Capability): void {
+    // `null` fails a rule, where `undefined` would count as left out.
+    const given = { name: null, version: null, messages: null, ...withoutUndefined(capability) };
+    checkOptions<object>('addCapability()', given, {
+      name: NAME,
+      version: rules.integer(0, 2 ** 32 - 1),
+      messages: { expected: 'an object of types by their codes', test: (value: unknown) => Object(value) === value },
+      length: rules.integer(0, MAX_LENGTH),
+      requestId: rules.oneOf('outside', 'inside'),
+    });
+    const problem = this.problemWith(capability);
+    if (problem) throw new PeerbusError('BAD_OPTION', `The capability ${labelOf(capability)} ${problem}.`);
+    this.offered.push(capability);
+    this.offered.sort((a, b) => (a.name === b.name ? a.version - b.version : a.name < b.name ? -1 : 1));
+  }
+
+  /** Of each name that both ends list, the highest version that both do. Links that agree share one table. */
+  match(theirs: readonly CapabilityId[]): MessageTable {
+    const both = this.offered.filter((ours) => theirs.some((other) => labelOf(other) === labelOf(ours)));
+    const shared = both.filter(({ name }, index) => both[index + 1]?.name !== name);
+    const key = shared.map(labelOf).join(' ');
+    const table = this.tables.get(key) ?? new MessageTable(shared);
+    if (this.tables.size < MAX_LENGTH) this.tables.set(key, table);
+    return table;
+  }
+
+  private problemWith(capability: Capability): string | undefined {
+    if (this.offered.some((other) => labelOf(other) === labelOf(capability))) return 'is added twice';
+    if (this.offered.length === MAX_CAPABILITIES)
+      return `is one more than the ${MAX_CAPABILITIES} that a node may have`;
+    const entries = entriesOf(capability);
+    const types = entries.map(([, type]) => type);
+    const foreign = this.offered.filter(({ name }) => name !== capability.name).flatMap(entriesOf);
+    const known = this.offered.flatMap(entriesOf);
+    const last = (capability.length ?? MAX_LENGTH) - 1;
+    for (const [index, [code, type]] of entries.entries()) {
+      if (!rules.integer(0, last).test(code)) return `has a code that is not from 0 to ${last}`;
+      if (!['message', 'request', 'reply'].includes(type?.kind)) {
+        return `needs a message, a request or a request's .reply under the code ${code}`;
+      }
+      const what = `'${type.name}'`;
+      const same = (other: Type): boolean =>
+        other.name === type.name && (other.kind === 'reply') === (type.kind === 'reply');
+      if (types.slice(0, index).some(same)) return `has ${what} under two codes`;
+      if (foreign.some(([, other]) => same(other))) return `has ${what}, as another capability does. Rename one`;
+      if (known.some(([, other]) => same(other) && other !== type)) {
+        return `has another ${what} than its other versions. Share the type, or give each shape a name of its own`;
+      }
+      if (type.reply && !types.includes(type.reply)) return `has no code for the reply to ${what}. List its .reply`;
+      if (type.kind === 'reply' && !types.some((other) => other?.reply === type)) {
+        return `has the reply to ${what}, but not the request`;
+      }
+      if (type.kind !== 'message' && type.codec.name !== 'rlp') return `needs rlp() codecs for the request ${what}`;
+    }
+    return undefined;
+  }
+}
+
+/** As in `eth/68`. */
+export function labelOf({ name, version }: CapabilityId): string {
+  return `${name}/${version}`;
+}
+
+function withoutUndefined(object: object): object {
+  return Object.fromEntries(Object.entries(object ?? {}).filter(([, value]) => value !== undefined));
+}
+
+function entriesOf({ messages }: Capability): [code: number, type: Type][] {
+  return Object.entries(messages).map(([code, type]) => [Number(code), type]);
+}
+
+function declarationOf({ name, kind, codec, reply, admission }: Type): Declaration | undefined {
+  if (kind === 'reply') return undefined;
+  return { name, kind, codec: codec.name, replyCodec: reply?.codec.name ?? '', admission };
+}
