@@ -58,10 +58,17 @@ export class Dialer {
   }
 
   /** The link is never adopted, so neither end admits the other, and the pair's own link is not challenged. */
-  async probe(given: string | readonly string[]): Promise<string> {
+  async probe(given: string | readonly string[], signal?: AbortSignal): Promise<string> {
     const { addresses } = parseTarget(given);
     if (addresses.length === 0) throw new PeerbusError('BAD_ADDRESS', 'probe() takes addresses, not a bare id.');
-    const link = await probeRace(this.node, addresses, this.closing);
+    const either = new AbortController();
+    const signals = signal ? [this.closing, signal] : [this.closing];
+    const abort = (): void => either.abort(signals.find(({ aborted }) => aborted)?.reason);
+    for (const each of signals) each.addEventListener('abort', abort);
+    if (signals.some(({ aborted }) => aborted)) abort();
+    const link = await probeRace(this.node, addresses, either.signal).finally(() => {
+      for (const each of signals) each.removeEventListener('abort', abort);
+    });
     this.hangUp(link);
     return link.address;
   }

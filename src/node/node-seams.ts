@@ -29,7 +29,9 @@ export interface SeamParts {
   readonly resolvers: Resolver[];
   readonly doorkeepers: Doorkeepers;
   advertise(addresses: readonly string[]): void;
-  probe(addresses: string | readonly string[]): Promise<string>;
+  listening(): string[];
+  listen(address: string): Promise<string[]>;
+  probe(addresses: string | readonly string[], signal?: AbortSignal): Promise<string>;
   self(): Session;
 }
 
@@ -67,8 +69,16 @@ export class NodeSeams extends Seams {
     this.#parts.advertise(addresses);
   }
 
-  probe(addresses: string | readonly string[]): Promise<string> {
-    return this.#parts.probe(addresses);
+  listening(): string[] {
+    return this.#parts.listening();
+  }
+
+  listen(address: string): Promise<string[]> {
+    return this.#parts.listen(address);
+  }
+
+  probe(addresses: string | readonly string[], signal?: AbortSignal): Promise<string> {
+    return this.#parts.probe(addresses, signal);
   }
 
   pace(peer: Peer, pacing: Pacing): boolean {

@@ -99,6 +99,8 @@ class RunningNode extends LocalNode {
   readonly #closed = deferred();
   #phase: 'starting' | 'running' | 'draining' | 'cleaning' = 'starting';
   #self: Session | undefined;
+  /** Set once every plugin has been built, and so has added its transports. */
+  #gate: Gate | undefined;
   /** Set once every plugin has started. Until then a `cleanup` may come after `closed`, and `startNode` closes it. */
   #directory: DataDirectory | undefined;
 
@@ -150,7 +152,9 @@ class RunningNode extends LocalNode {
       resolvers: this.#dialer.resolvers,
       doorkeepers,
       advertise: (addresses) => this.#advertise(addresses.map(parseAddress)),
-      probe: (addresses) => this.#dialer.probe(addresses),
+      listening: () => transports.addresses(id, undefined),
+      listen: async (address) => this.#listen(parseAddress(address)),
+      probe: (addresses, signal) => this.#dialer.probe(addresses, signal),
       self: () => this.#selfSession(),
     });
     this.#plugins = new PluginHost({
@@ -276,11 +280,8 @@ class RunningNode extends LocalNode {
     });
 
     const started = deferred();
-    const gate = new Gate(this.#roster, started.promise, this.signal);
-    for (const address of listen) {
-      this.signal.throwIfAborted();
-      await this.#transports.listen(address, (arrival) => gate.arrive(arrival));
-    }
+    this.#gate = new Gate(this.#roster, started.promise, this.signal);
+    for (const address of listen) await this.#listen(address);
     this.#advertise(advertise);
 
     await hooks.startup(this.signal);
@@ -289,6 +290,17 @@ class RunningNode extends LocalNode {
     this.#directory = directory;
     started.resolve();
     await hooks.ready(this.signal);
+  }
+
+  async #listen(address: Address): Promise<string[]> {
+    const gate = this.#gate;
+    if (!gate) throw new PeerbusError('NOT_STARTED', 'The plugins are still being built. Listen from startup().');
+    this.signal.throwIfAborted();
+    const bound = await this.#transports.listen(address, (arrival) => gate.arrive(arrival));
+    // The others were closed while this one was opening.
+    if (this.signal.aborted) await this.#transports.close();
+    this.signal.throwIfAborted();
+    return this.#transports.addresses(this.id, bound);
   }
 
   async #shutDown(): Promise<void> {

@@ -68,6 +68,15 @@ export abstract class Seams {
   /** Every doorkeeper must agree. */
   abstract addDoorkeeper(doorkeeper: Doorkeeper): void;
 
+  /** Where the node's listeners can be dialed, whatever it advertises. */
+  abstract listening(): string[];
+
+  /**
+   * Opens one more listener, from `startup` on, and resolves to its addresses. They are not advertised. It closes with
+   * the node. Rejects with `LISTEN_FAILED`.
+   */
+  abstract listen(address: string): Promise<string[]>;
+
   /** Replaces `node.addresses`, and tells the peers. */
   abstract advertise(addresses: readonly string[]): void;
 
@@ -75,7 +84,7 @@ export abstract class Seams {
    * Dials one node's addresses, hangs up once its key has answered, and resolves to the address that did. It tests an
    * address even while the node is a peer, and leaves that link alone. It fails as `connect` does.
    */
-  abstract probe(addresses: string | readonly string[]): Promise<string>;
+  abstract probe(addresses: string | readonly string[], signal?: AbortSignal): Promise<string>;
 
   /**
    * Limits the rates of a peer's link, from now to its end. Call it in `peerConnect`. Returns `false` if the link

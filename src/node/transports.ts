@@ -22,12 +22,15 @@ export class Transports {
     throw new PeerbusError('BAD_ADDRESS', `${problem}. Check the spelling, or add that transport to 'plugins'.`);
   }
 
-  async listen(address: Address, accept: (arrival: Arrival) => void): Promise<void> {
+  /** Resolves to the new listener's addresses. */
+  async listen(address: Address, accept: (arrival: Arrival) => void): Promise<Address[]> {
     const transport = this.of(address);
     const what = `Cannot listen on ${formatAddress(address)}`;
     if (!transport.listen) throw new PeerbusError('LISTEN_FAILED', `${what}: its transport can only dial.`);
     try {
-      this.listeners.push(await transport.listen(address, accept));
+      const listener = await transport.listen(address, accept);
+      this.listeners.push(listener);
+      return listener.addresses.map(parseAddress);
     } catch (thrown) {
       throw coded(thrown, 'LISTEN_FAILED', what);
     }

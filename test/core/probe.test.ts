@@ -35,6 +35,23 @@ behaviour('a node that connects while it is looked up is not dialed again', asyn
   expect(dialed).toHaveLength(1);
 });
 
+behaviour('a plugin can open a listener that is not advertised, and a probe can be given up', async (world) => {
+  const [a, b] = [await world.add(), await world.add()];
+  const seams = b.get(Seams);
+  const before = b.addresses;
+  const added = await seams.listen('tcp://127.0.0.1:0');
+  expect([b.addresses, seams.listening()]).toEqual([before, [...before, ...added]]);
+  expect(await a.get(Seams).probe(added)).toBe(added[0]);
+
+  const patience = new AbortController();
+  const probe = a.get(Seams).probe(added, patience.signal);
+  patience.abort();
+  await expect(probe).rejects.toMatchObject({ code: 'ABORTED' });
+  await b.close();
+  await expect(a.get(Seams).probe(added)).rejects.toMatchObject({ code: 'DIAL_FAILED' });
+  await expect(seams.listen('tcp://127.0.0.1:0')).rejects.toMatchObject({ code: 'NODE_CLOSED' });
+});
+
 behaviour('new addresses are an event', async (world) => {
   const node = await world.add();
   const heard: unknown[] = [];
