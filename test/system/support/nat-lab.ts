@@ -43,24 +43,30 @@ const ROUTERS: Record<Exclude<HostKind, 'public'>, RouterOptions> = {
 
 let subnets = 0;
 
-/** One switch that joins all public addresses. */
+/** One router that joins all public addresses, so that there is a hop between any two NATs. */
 export class Internet {
   private machines = 0;
 
-  private constructor(private readonly lan: Lan) {}
+  private constructor(private readonly core: Namespace) {}
 
   static async create(): Promise<Internet> {
-    return new Internet(await Lan.create());
+    const core = await Namespace.create();
+    forwardIn(core);
+    // What is sent to a private address is lost, and does not fail at once.
+    core.ip('route add blackhole default');
+    return new Internet(core);
   }
 
   /** A new machine, with a router of its own unless it is public. */
   async host(kind: HostKind = 'public'): Promise<Host> {
     if (kind !== 'public') return (await this.router(ROUTERS[kind])).host();
     // miniupnpd maps no ports on the ranges that are set aside for examples. Each machine has a /24 to itself.
-    const ip = `11.0.${++this.machines}.1`;
-    const namespace = await this.lan.host(`${ip}/16`);
-    // What is sent to a private address is lost, as on the real one, and does not fail at once.
-    namespace.ip('neighbour add 11.0.0.1 lladdr 02:00:00:00:00:01 dev eth0', 'route add default via 11.0.0.1');
+    const port = `port${++this.machines}`;
+    const [ip, hop] = [`11.0.${this.machines}.1`, `11.0.${this.machines}.254`];
+    const namespace = await Namespace.create();
+    this.core.ip(`link add ${port} type veth peer name eth0 netns ${namespace.pid}`);
+    this.core.ip(`address add ${hop}/24 dev ${port}`, `link set ${port} up`);
+    namespace.ip(`address add ${ip}/24 dev eth0`, 'link set eth0 up', `route add default via ${hop}`);
     return { namespace, ip, publicIp: ip };
   }
 
@@ -97,7 +103,7 @@ export class Router {
     const { subnet = `192.168.${++subnets % 256}` } = options;
     const router = new Router(outside, await Lan.create(), subnet, options);
     router.lan.plug(outside.namespace, `${subnet}.1/24`, 'lan0');
-    outside.namespace.run('sh', '-c', 'echo 1 > /proc/sys/net/ipv4/ip_forward');
+    forwardIn(outside.namespace);
     outside.namespace.run('nft', rulesOf(options, `${subnet}.2`));
     if (options.mapping) await router.startGateway();
     return router;
@@ -157,6 +163,10 @@ export class Router {
       return ['miniupnpd', '-d', '-f', join(folder, 'conf'), '-P', join(folder, 'pid')];
     });
   }
+}
+
+function forwardIn(namespace: Namespace): void {
+  namespace.run('sh', '-c', 'echo 1 > /proc/sys/net/ipv4/ip_forward');
 }
 
 function rulesOf({ ports, udp = true, filter }: RouterOptions, firstHost: string): string {
