@@ -16,6 +16,7 @@ const MAX_IDLE_INPUT = 128 * 1024;
 
 export const datagrams: Datagrams = {
   bind: () => Promise.reject(new PeerbusError('UNSUPPORTED', 'A browser has no UDP.')),
+  resolve: async () => [],
 };
 
 export function allocate(size: number): Uint8Array {

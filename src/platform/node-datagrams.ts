@@ -4,6 +4,9 @@ import { coded } from '../node/errors.js';
 import { ignore } from '../node/promises.js';
 import { type DatagramReceiver, type DatagramSocket, Datagrams, type Endpoint } from './datagrams.js';
 
+/** Linux's default holds about 90 packets, which one busy turn of the event loop overflows. */
+const RECEIVE_BUFFER = 2 << 20;
+
 class NodeDatagrams extends Datagrams {
   async bind({ host, port }: Endpoint, receive: DatagramReceiver): Promise<DatagramSocket> {
     const { createSocket } = await import('node:dgram');
@@ -14,6 +17,11 @@ class NodeDatagrams extends Datagrams {
     } catch (thrown) {
       socket.close();
       throw coded(thrown, 'LISTEN_FAILED', `Cannot bind UDP port ${port} of ${host}`);
+    }
+    try {
+      socket.setRecvBufferSize(RECEIVE_BUFFER);
+    } catch {
+      // Linux grants what it can, but other systems refuse, and keep their default.
     }
     socket.on('error', ignore);
     socket.on('message', (bytes, from) => receive(bytes, { host: from.address, port: from.port }));
@@ -33,6 +41,13 @@ class NodeDatagrams extends Datagrams {
         return closing;
       },
     };
+  }
+
+  async resolve(host: string): Promise<string[]> {
+    if (isIP(host)) return [host];
+    const { lookup } = await import('node:dns/promises');
+    const found = await lookup(host, { all: true }).catch(() => []);
+    return found.map(({ address }) => address);
   }
 }
 

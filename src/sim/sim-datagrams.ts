@@ -1,3 +1,4 @@
+import { scopeOf } from '../identity/ip.js';
 import { type DatagramReceiver, type DatagramSocket, Datagrams, type Endpoint } from '../platform/datagrams.js';
 import type { Run } from './host.js';
 import type { Network } from './network.js';
@@ -29,6 +30,12 @@ export class SimDatagrams extends Datagrams {
         open = false;
       },
     };
+  }
+
+  async resolve(host: string): Promise<string[]> {
+    const target = this.network.find({ host, port: 0 }, this.run.host);
+    if (target) return [target.info.ip];
+    return scopeOf(host) === 'name' ? [] : [host];
   }
 
   private send(bytes: Uint8Array, from: Endpoint, to: Endpoint): void {
