@@ -1,0 +1,12 @@
+/**
+ * Automatic repeat request: all that `Utp` and `Kcp` share in making reliable streams of datagrams. Each adds only its
+ * packet format, its handshake and its congestion control. The package does not export this folder.
+ */
+
+export { CongestionWindow } from './congestion-window.js';
+export { Connection } from './connection.js';
+export type { Challenge, Dialect } from './dialect.js';
+export { MAX_DATAGRAM, WINDOW } from './limits.js';
+export { RecentMinimum } from './recent-minimum.js';
+export type { Segment } from './sender.js';
+export { ArqTransport } from './transport.js';

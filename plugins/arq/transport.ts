@@ -1,0 +1,174 @@
+import {
+  type Address,
+  Clock,
+  checkOptions,
+  type DatagramReceiver,
+  type DatagramSocket,
+  Datagrams,
+  inject,
+  type Listener,
+  PeerbusError,
+  type Pipe,
+  Random,
+  rules,
+  scopeOf,
+  type Transport,
+} from '../../src/core.js';
+import { dialableHosts } from '../tcp/index.js';
+import type { Dialect } from './dialect.js';
+import { addressOf, Port, type PortContext } from './port.js';
+
+/** What fits IPv6's least MTU of 1,280 bytes, and so nearly every tunnel too. */
+const DEFAULT_PACKET_SIZE = 1232;
+/** From what fits IPv4's 576 bytes to what fits Ethernet. */
+const PACKET_SIZES = rules.integer(548, 1472);
+/** This many IP addresses of a host name are dialed, this many milliseconds apart. */
+const MAX_IPS = 4;
+const STAGGER = 250;
+
+/** The transport of one dialect: it binds the ports, and picks one for each dial. Build it in a plugin's constructor. */
+export class ArqTransport<P> implements Transport {
+  readonly schemes: readonly string[];
+
+  private readonly context: PortContext<P>;
+  private readonly ports = new Set<Port<P>>();
+  /** The ports that only dial, by the wildcard that they are bound to. */
+  private readonly dialPorts = new Map<string, Promise<Port<P>>>();
+
+  /**
+   * @param owner The plugin, as errors should name it.
+   * @param foreign Given each datagram of another protocol that comes to a listening port.
+   */
+  constructor(
+    owner: string,
+    dialect: Dialect<P>,
+    options: { readonly packetSize?: number | undefined },
+    private readonly foreign: DatagramReceiver = () => {},
+  ) {
+    checkOptions(owner, options, { packetSize: PACKET_SIZES });
+    const packetSize = options.packetSize ?? DEFAULT_PACKET_SIZE;
+    this.schemes = [dialect.scheme];
+    this.context = { dialect, packetSize, clock: inject(Clock), random: inject(Random), datagrams: inject(Datagrams) };
+  }
+
+  /** The sockets that listen. */
+  get sockets(): DatagramSocket[] {
+    return [...this.ports].filter((port) => port.listening).map((port) => port.socket);
+  }
+
+  async listen(address: Address, accept: (pipe: Pipe) => void): Promise<Listener> {
+    const { scheme, port: wanted } = address;
+    if (wanted === undefined) throw noPort(address, 'Add one, or :0 for any free one');
+    const [ip] = await this.resolve(address, 'LISTEN_FAILED');
+    const port = this.keep(
+      await Port.bind(this.context, { host: ip, port: wanted }, { accept, foreign: this.foreign }),
+    );
+    const { local } = port.socket;
+    // A UDP socket serves one IP version only.
+    const hosts = dialableHosts(local.host).filter((host) => isIpv6(host) === isIpv6(local.host));
+    return {
+      addresses: hosts.map((host) => addressOf(scheme, { host, port: local.port })),
+      close: async () => port.stopListening(),
+    };
+  }
+
+  async dial(address: Address, signal: AbortSignal): Promise<Pipe> {
+    const { port } = address;
+    if (!port) throw noPort(address, "Take the address from the listening node's `addresses`");
+    const ips = (await this.resolve(address, 'DIAL_FAILED')).slice(0, MAX_IPS);
+    signal.throwIfAborted();
+
+    // Nothing tells a dialer that a UDP port is closed, so one IP address cannot wait for another to fail.
+    const race = new AbortController();
+    const giveUp = (): void => race.abort(signal.reason);
+    const attempt = async (host: string, index: number): Promise<Pipe> => {
+      if (index > 0) await this.context.clock.sleep(index * STAGGER, { signal: race.signal });
+      const pipe = await this.dialIp(host, port, race.signal);
+      if (race.signal.aborted) pipe.destroy();
+      race.signal.throwIfAborted();
+      race.abort(DECIDED);
+      return pipe;
+    };
+    signal.addEventListener('abort', giveUp);
+    try {
+      return await Promise.any(ips.map(attempt));
+    } catch (thrown) {
+      throw signal.aborted ? signal.reason : (thrown as AggregateError).errors[0];
+    } finally {
+      signal.removeEventListener('abort', giveUp);
+    }
+  }
+
+  /** The listening port that can best reach an IP address. */
+  listenerFor(host: string): Port<P> | undefined {
+    const scope = scopeOf(host);
+    if (scope === 'name') return undefined;
+    const able = [...this.ports].filter(({ listening, socket: { local } }) => {
+      const confined = scopeOf(local.host) === 'loopback' && scope !== 'loopback';
+      return listening && isIpv6(local.host) === isIpv6(host) && !confined;
+    });
+    return (
+      able.find(({ socket }) => socket.local.host === wildcardFor(host)) ??
+      able.find(({ socket }) => scopeOf(socket.local.host) === scope) ??
+      able[0]
+    );
+  }
+
+  /** Resets what is still connected, and closes every socket. */
+  async close(): Promise<void> {
+    await Promise.allSettled(this.dialPorts.values());
+    await Promise.all([...this.ports].map((port) => port.close()));
+  }
+
+  private async dialIp(host: string, port: number, signal: AbortSignal): Promise<Pipe> {
+    const listener = this.context.dialect.dialsFromListener ? this.listenerFor(host) : undefined;
+    if (listener) return listener.dial({ host, port }, signal);
+
+    const wildcard = wildcardFor(host);
+    const binding = this.dialPorts.get(wildcard) ?? this.bindDialPort(wildcard);
+    this.dialPorts.set(wildcard, binding);
+    const own = await binding;
+    if (own.open) return own.dial({ host, port }, signal);
+    // It closed with its last connection.
+    if (this.dialPorts.get(wildcard) === binding) this.dialPorts.delete(wildcard);
+    signal.throwIfAborted();
+    return this.dialIp(host, port, signal);
+  }
+
+  private async bindDialPort(host: string): Promise<Port<P>> {
+    try {
+      return this.keep(await Port.bind(this.context, { host, port: 0 }));
+    } catch (cause) {
+      this.dialPorts.delete(host);
+      const problem = `Cannot open a UDP socket to dial from. Check that this machine has IPv${isIpv6(host) ? 6 : 4}.`;
+      throw new PeerbusError('DIAL_FAILED', problem, { cause });
+    }
+  }
+
+  private keep(port: Port<P>): Port<P> {
+    this.ports.add(port);
+    port.closed.then(() => this.ports.delete(port));
+    return port;
+  }
+
+  private async resolve({ host }: Address, code: string): Promise<[string, ...string[]]> {
+    const [first, ...rest] = await this.context.datagrams.resolve(host);
+    if (first) return [first, ...rest];
+    throw new PeerbusError(code, `No IP address was found for ${host}. Check its spelling, and the network.`);
+  }
+}
+
+/** One serves all races, since making an error is dear. */
+const DECIDED = new PeerbusError('ABORTED', 'Another IP address of the host answered first.');
+
+function isIpv6(ip: string): boolean {
+  return ip.includes(':');
+}
+
+function wildcardFor(ip: string): string {
+  return isIpv6(ip) ? '::' : '0.0.0.0';
+}
+
+function noPort({ scheme, host }: Address, advice: string): PeerbusError {
+  return new PeerbusError('BAD_ADDRESS', `The ${scheme}:// address of ${host} has no port. ${advice}.`);
+}
