@@ -9,6 +9,8 @@ import { type Services, SMALL_NETWORK } from './services.js';
 const ROUND_SIZE = 16;
 const FIRST_RETRY = 1000;
 const MAX_RETRY = 30_000;
+/** Thousands who called a busy seed every `MAX_RETRY` would push out each other's handshakes, and none get in. */
+const MAX_BUSY_RETRY = 5 * 60_000;
 /** A busy seed turns some callers away, so the log is told only after this many rounds or milliseconds. */
 const PATIENT_ROUNDS = 3;
 const PATIENCE = 5000;
@@ -40,7 +42,16 @@ export class Bootstrap {
     private readonly events: BootstrapEvents,
   ) {
     const { clock, random } = services;
-    this.rounds = new Routine(clock, new Backoff(random, FIRST_RETRY, MAX_RETRY), () => this.round());
+    const whileDown = new Backoff(random, FIRST_RETRY, MAX_RETRY);
+    const whileBusy = new Backoff(random, FIRST_RETRY, MAX_BUSY_RETRY);
+    const pauses = {
+      next: (): number => (this.seeds.some(({ isBusy }) => isBusy) ? whileBusy : whileDown).next(),
+      reset: (): void => {
+        whileDown.reset();
+        whileBusy.reset();
+      },
+    };
+    this.rounds = new Routine(clock, pauses, () => this.round());
     this.calls = new Routine(clock, new Backoff(random, FIRST_CALL, MAX_CALL), () => this.call());
   }
 

@@ -9,7 +9,7 @@ export class Routine {
   /** @param work Resolves to whether to go on. */
   constructor(
     private readonly clock: Clock,
-    private readonly backoff: Backoff,
+    private readonly backoff: Pick<Backoff, 'next' | 'reset'>,
     private readonly work: () => Promise<boolean>,
   ) {}
 

@@ -3,6 +3,9 @@ import { type NodeList, parseTargets, type Target } from '../peering/index.js';
 import { exchangeWith } from './exchange.js';
 import type { Services } from './services.js';
 
+/** How a visit fails at a node that is there, but has no room for another handshake or peer. */
+const TURNED_AWAY = ['REFUSED', 'PEER_CLOSED', 'CONNECTION_LOST'];
+
 /** A node to join through, and how the last visit to it went. */
 export class Seed {
   /** The id that it was given, or else the one that last answered. */
@@ -27,6 +30,11 @@ export class Seed {
   get mayBeOther(): boolean {
     const { id, addresses } = this.target;
     return !this.isSelf || (id === undefined && addresses.some((each) => scopeOf(parseAddress(each).host) === 'name'));
+  }
+
+  get isBusy(): boolean {
+    const { failure } = this;
+    return [failure, failure?.cause].some((error) => TURNED_AWAY.includes(Object(error).code));
   }
 
   /** Resolves to whether it answered and is of use. Never rejects. */

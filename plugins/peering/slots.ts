@@ -1,5 +1,7 @@
 /** For this long after its admission, no inbound newcomer can take a peer's slot. */
 const GRACE = 1000;
+/** Until this age a held link may be a joiner's, who has nobody else yet, so it is not shielded as older ones are. */
+const PROBATION = 10_000;
 /** A full node keeps this share of its inbound slots turning over, so that it goes on answering strangers. */
 const LOBBY_SHARE = 1 / 8;
 
@@ -56,9 +58,12 @@ export function findSlot<T extends Occupant>(
   if (!newcomer.inbound) return leastUseful(evictable);
 
   // Without this bound, a burst of strangers would push out every held link while they were all in their grace.
-  const lobby = inbound.filter(({ held, age }) => !held || age < GRACE).length;
-  const isLobbyFull = lobby >= inboundLimit * LOBBY_SHARE;
-  return leastUseful(evictable.filter(({ held, age }) => age >= GRACE && !(held && isLobbyFull)));
+  const isLobbyFull = inbound.filter(isInLobby).length >= inboundLimit * LOBBY_SHARE;
+  return leastUseful(evictable.filter((each) => each.age >= GRACE && (isInLobby(each) || !isLobbyFull)));
+}
+
+function isInLobby({ held, age }: Occupant): boolean {
+  return !held || age < PROBATION;
 }
 
 function leastUseful<T extends Occupant>(occupants: readonly T[]): T | 'none' {

@@ -76,7 +76,7 @@ test('a full seed answers a crowd of strangers, and keeps seven eighths of its h
     const seed = await addHub(sim, 16);
     seed.on(Ask, () => 'answer');
     const regulars = await callers(await sim.addMany(16), seed);
-    await sim.sleep(2000);
+    await sim.sleep(11_000);
 
     const visit = async (node: LocalNode) => {
       for (const _ of range(100)) {
