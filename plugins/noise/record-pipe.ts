@@ -20,6 +20,8 @@ export class RecordPipe extends Pipe implements PipeReader {
   override readonly copiesWrites = true;
   /** The part of a record that has come. */
   private readonly partial = new ByteQueue();
+  /** The chunks that `partial` refers to. */
+  private pinned: Uint8Array[] | undefined;
   /** The length of the record being read, once its prefix is whole. */
   private length = -1;
   private prefix = -1;
@@ -55,7 +57,7 @@ export class RecordPipe extends Pipe implements PipeReader {
       size += chunk.length;
     }
     if (size > 0) this.seal(record, size, output);
-    const hasRoom = this.inner.write(joinSmall(output));
+    const hasRoom = this.inner.write(joinSmall(output), true);
     // Setting a cipher up costs more than a small record does. Done now, it overlaps the wait for the answer.
     if (++this.writes > WRITES_BEFORE_PREPARING) {
       this.receiving.prepareOpen();
@@ -76,6 +78,11 @@ export class RecordPipe extends Pipe implements PipeReader {
     this.inner.resume();
   }
 
+  /** A piece of plaintext has its buffer to itself, as the chunks of the pipe beneath do. */
+  override dispose(chunk: Uint8Array): void {
+    this.inner.dispose(chunk);
+  }
+
   data(chunk: Uint8Array): void {
     let offset = 0;
     while (offset < chunk.length && !this.destroyed) {
@@ -87,8 +94,13 @@ export class RecordPipe extends Pipe implements PipeReader {
       offset += piece.length;
       if (this.partial.length + piece.length < this.length) {
         // It pins one chunk at most beyond the record, so only a trickle needs packing.
-        if (piece.length < SMALL) this.partial.copy(piece);
-        else this.partial.push(piece);
+        if (piece.length < SMALL) {
+          this.partial.copy(piece);
+          break;
+        }
+        this.partial.push(piece);
+        this.pinned ??= [];
+        this.pinned.push(chunk);
         return;
       }
       const pieces = this.partial.shiftInto([], this.partial.length);
@@ -96,6 +108,7 @@ export class RecordPipe extends Pipe implements PipeReader {
       this.length = -1;
       this.open(pieces);
     }
+    this.inner.dispose(chunk);
   }
 
   drain(): void {
@@ -105,6 +118,7 @@ export class RecordPipe extends Pipe implements PipeReader {
   close(error?: Error): void {
     const cut = !this.destroyed && (this.length >= 0 || this.prefix >= 0);
     this.partial.clear();
+    this.pinned = undefined;
     this.failure ??= error;
     if (cut) this.failure ??= new PeerbusError('PEER_CLOSED', 'The connection closed in the middle of a record.');
     this.closed(this.failure);
@@ -131,6 +145,8 @@ export class RecordPipe extends Pipe implements PipeReader {
 
   private open(ciphertext: Uint8Array[]): void {
     const plaintext = this.receiving.open(ciphertext);
+    if (this.pinned) for (const chunk of this.pinned) this.inner.dispose(chunk);
+    this.pinned = undefined;
     if (!plaintext) this.fail();
     for (const piece of plaintext ?? []) this.received(piece);
   }

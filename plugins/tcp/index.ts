@@ -12,6 +12,7 @@ import {
   Seams,
 } from '../../src/core.js';
 import { dialableHosts } from './interfaces.js';
+import { SocketPipe } from './socket-pipe.js';
 import { StreamPipe } from './stream-pipe.js';
 
 export { dialableHosts, StreamPipe };
@@ -91,7 +92,7 @@ function dial(address: Address, signal: AbortSignal): Promise<Pipe> {
 }
 
 function pipeOf(socket: Socket): Pipe {
-  return new StreamPipe(socket, addressOf(socket.remoteAddress ?? '0.0.0.0', socket.remotePort ?? 0));
+  return new SocketPipe(socket, addressOf(socket.remoteAddress ?? '0.0.0.0', socket.remotePort ?? 0));
 }
 
 function addressOf(host: string, port: number): string {

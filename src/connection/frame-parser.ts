@@ -1,17 +1,19 @@
 import { MAX_MESSAGE_SIZE } from '../node/limits.js';
 import { EMPTY, view } from '../platform/bytes.js';
-import { ByteQueue } from './byte-queue.js';
 import { protocolError } from './protocol-error.js';
+import { SplitBody } from './split-body.js';
 
 /** A header's numbers are below 2^35: five bytes of LEB128. */
 const MAX_SCALE = 2 ** 28;
 
 /**
  * Cuts a lane into frames: `tag id length body`, where the first three are LEB128 numbers. A body that lies in one
- * chunk is handed over in place. One that does not is joined once, when it is whole, so an announced length alone
- * allocates nothing.
+ * chunk is handed over in place.
  */
 export abstract class FrameParser {
+  /** Whether the latest `consume` kept and handed over no part of its chunk. */
+  copied = false;
+
   /** Which of the header's three numbers is being read, or 3 in the body. */
   private field = 0;
   private number = 0;
@@ -20,15 +22,16 @@ export abstract class FrameParser {
   private id = 0;
   private bodyLeft = 0;
   private wanted = false;
-  private body: ByteQueue | undefined;
+  private body: SplitBody | undefined;
 
   /** The bytes of the frame that is not yet whole. */
   get buffered(): number {
-    return this.body?.length ?? 0;
+    return this.body?.size ?? 0;
   }
 
   /** Parses as much of `chunk` as is accepted, and returns how much that was. */
   consume(chunk: Uint8Array): number {
+    this.copied = true;
     let offset = 0;
     while (offset < chunk.length) {
       if (this.field === 0 && this.scale === 1 && !this.accepts()) break;
@@ -80,17 +83,15 @@ export abstract class FrameParser {
     if (!this.wanted) return end;
 
     const piece = end === offset ? EMPTY : view(chunk, offset, end);
-    if (this.bodyLeft > 0) {
-      this.body ??= new ByteQueue();
-      this.body.keep(piece);
-    } else if (this.body) {
-      const body = this.body;
-      this.body = undefined;
-      body.push(piece);
-      this.frame(this.tag, this.id, body.take(body.length));
-    } else {
+    if (this.bodyLeft === 0 && !this.body) {
+      this.copied = false;
       this.frame(this.tag, this.id, piece);
+      return end;
     }
+    const body = this.body ?? new SplitBody(piece.length + this.bodyLeft);
+    if (body.add(piece)) this.copied = false;
+    this.body = this.bodyLeft > 0 ? body : undefined;
+    if (!this.body) this.frame(this.tag, this.id, body.bytes);
     return end;
   }
 }

@@ -46,9 +46,10 @@ export abstract class Pipe {
 
   /**
    * Sends the chunks, which now belong to the pipe and must not change. After the end, it ignores them.
+   * @param disposable Promises that nobody will look at the chunks again, so the pipe may free them once they are sent.
    * @returns `false` if the caller should wait for `drain` before it writes more.
    */
-  abstract write(chunks: readonly Uint8Array[]): boolean;
+  abstract write(chunks: readonly Uint8Array[], disposable?: boolean): boolean;
 
   /** Sends what was written, then closes both directions. The far end reads all of it, and then a clean close. */
   abstract end(): void;
@@ -73,6 +74,9 @@ export abstract class Pipe {
     this.reader = reader;
     this.pump();
   }
+
+  /** For the reader: it has kept no part of this chunk, so the pipe may free its memory. */
+  dispose(_chunk: Uint8Array): void {}
 
   /** Holds data back from the reader, and so slows the sender, until `resume`. */
   pause(): void {

@@ -77,6 +77,8 @@ export class YamuxSession implements PipeReader, StreamContext {
   private bodyStream: YamuxStream | undefined;
   private bodyLeft = 0;
   private bodyFlags = 0;
+  /** Whether a stream may refer to the chunk being read. */
+  private chunkKept = false;
 
   /** @param preface Bytes that precede the first frame. They leave in this tick, in one write with its frames. */
   constructor(
@@ -141,10 +143,12 @@ export class YamuxSession implements PipeReader, StreamContext {
 
   data(chunk: Uint8Array): void {
     this.bytesReceived += chunk.length;
+    this.chunkKept = false;
     try {
       for (let offset = 0; offset < chunk.length && this.state === 'open'; ) {
         offset = this.bodyLeft > 0 ? this.readBody(chunk, offset) : this.readHeader(chunk, offset);
       }
+      if (!this.chunkKept) this.pipe.dispose(chunk);
     } catch (thrown) {
       this.fail(thrown);
     }
@@ -320,7 +324,7 @@ export class YamuxSession implements PipeReader, StreamContext {
     const end = Math.min(chunk.length, offset + this.bodyLeft);
     this.bodyLeft -= end - offset;
     this.progress += end - offset;
-    stream?.receive(view(chunk, offset, end));
+    if (stream?.receive(view(chunk, offset, end))) this.chunkKept = true;
     if (this.bodyLeft === 0) {
       this.bodyStream = undefined;
       this.onFrameEnd(stream, this.bodyFlags);

@@ -12,6 +12,8 @@ const MAX_FRAME = 65_507;
 export interface StreamOwner {
   /** Takes what it can of `chunk`, which is its to keep, and returns how much. The rest waits for `resume`. */
   consume(chunk: Uint8Array): number;
+  /** Whether the latest `consume` kept no part of its chunk after all. */
+  readonly copied?: boolean;
   /** The peer will write no more, though some of what it wrote may be left to consume. */
   ending?(): void;
   /** The peer will write no more, and all that it wrote has been consumed. */
@@ -134,15 +136,17 @@ export class YamuxStream {
     if (length > this.window.credit) throw protocolError(`a frame of ${length} B overran its stream's window`);
   }
 
-  /** For the session: part of a Data frame's body. */
-  receive(chunk: Uint8Array): void {
+  /** For the session: part of a Data frame's body. Returns whether any of it may have been kept. */
+  receive(chunk: Uint8Array): boolean {
     this.window.credit -= chunk.length;
     const taken = this.incoming ? 0 : this.offer(chunk);
+    const kept = taken < chunk.length || !this.owner?.copied;
     if (taken < chunk.length && this.reading === 'open') {
       this.incoming ??= new ByteQueue();
       this.incoming.keep(view(chunk, taken));
     }
     this.consumed();
+    return kept;
   }
 
   /** For the session: a WindowUpdate. */
