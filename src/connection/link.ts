@@ -194,6 +194,8 @@ export type Probe = Pick<Link, 'address' | 'close' | 'destroy'>;
 /** Whole links for some address schemes, for a protocol with its own handshake and framing. */
 export interface LinkTransport {
   readonly schemes: readonly string[];
+  /** As on a `Transport`. */
+  readonly indirect?: boolean;
   /** Connects and authenticates. When `signal` aborts, it rejects and leaves nothing open. */
   dial(address: Address, signal: AbortSignal): Promise<Link>;
   /** A cheaper `dial` for `Seams.probe`, if there is one. */

@@ -14,6 +14,8 @@ export interface Listener {
 export interface Transport {
   /** Such as `['ws', 'wss']`. */
   readonly schemes: readonly string[];
+  /** Whether its bytes pass through a third party. Its addresses are then dialed after all others. */
+  readonly indirect?: boolean;
   /**
    * For a transport that encrypts by itself: the handshake that binds its channel to the nodes' keys. It is the only
    * one on this transport's pipes, and is used on no others.

@@ -77,9 +77,11 @@ export class Upgrader {
     const dial = dialing((pipe, address) => this.asDialer(pipe, address, own));
     const probe = dialing((pipe, address) => this.asProbe(pipe, address, own));
     const listen = transport.listen?.bind(transport);
-    if (!listen) return { schemes: transport.schemes, dial, probe };
+    const { schemes, indirect = false } = transport;
+    if (!listen) return { schemes, indirect, dial, probe };
     return {
-      schemes: transport.schemes,
+      schemes,
+      indirect,
       dial,
       probe,
       listen: (address, accept) =>

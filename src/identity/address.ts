@@ -110,7 +110,9 @@ function parseHost(text: string): string | undefined {
 }
 
 function bad(text: string, problem: string): PeerbusError {
-  const withoutPassword = text.slice(0, MAX_LENGTH).replace(/:[^:/@]*@/, ':…@');
+  // What stands before an @ may be a password or a token, with any character in it.
+  const at = text.lastIndexOf('@');
+  const shown = at < 0 ? text : `${/^\s*\w+:\/\//.exec(text)?.[0] ?? ''}…${text.slice(at)}`;
   const forms = "Write it like 'tcp://127.0.0.1:4001', 'tcp://ID@host:4001' or '/ip4/127.0.0.1/tcp/4001'";
-  return new PeerbusError('BAD_ADDRESS', `'${printable(withoutPassword)}' is not an address: ${problem}. ${forms}.`);
+  return new PeerbusError('BAD_ADDRESS', `'${printable(shown)}' is not an address: ${problem}. ${forms}.`);
 }

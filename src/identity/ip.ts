@@ -11,7 +11,7 @@ const GLOBAL_IPV6 = ipaddr.parseCIDR('2000::/3');
 /** The ranges set aside for examples, which stand for the internet in simulated and test networks. */
 const EXAMPLE_RANGES = ['192.0.2.0/24', '198.51.100.0/24', '203.0.113.0/24', '2001:db8::/32'].map(ipaddr.parseCIDR);
 /** Schemes whose host is a machine even when the address has no port. */
-const SCHEMES_WITH_DEFAULT_PORT = ['ws', 'wss', 'http', 'https', 'nats'];
+const SCHEMES_WITH_DEFAULT_PORT = ['ws', 'wss', 'http', 'https'];
 
 /** What limits by IP count an address under: its IPv4 address or IPv6 /64. Loopback and names have none. */
 export function sourceOf(address: string): string | undefined {

@@ -40,7 +40,7 @@ function race<T extends Probe>(
   open: Open<T>,
 ): Promise<T> {
   return new Promise((resolve, reject) => {
-    const waiting = [...addresses];
+    const waiting = node.transports.inDialOrder(addresses);
     const running = new Set<AbortController>();
     const errors: PeerbusError[] = [];
     let stagger: Timer | undefined;

@@ -22,6 +22,20 @@ export class Transports {
     throw new PeerbusError('BAD_ADDRESS', `${problem}. Check the spelling, or add that transport to 'plugins'.`);
   }
 
+  /**
+   * The order in which to dial one node's addresses: as given, but with the schemes taking turns, so that a protocol
+   * that is blocked on the way costs one head start and not one for each interface. Indirect ones come last.
+   */
+  inDialOrder(addresses: readonly Address[]): Address[] {
+    const turns = new Map<string, number>();
+    const ranked = addresses.map((address) => {
+      const turn = turns.get(address.scheme) ?? 0;
+      turns.set(address.scheme, turn + 1);
+      return { address, rank: turn + (this.byScheme.get(address.scheme)?.indirect ? addresses.length : 0) };
+    });
+    return ranked.sort((a, b) => a.rank - b.rank).map(({ address }) => address);
+  }
+
   /** Resolves to the new listener's addresses. */
   async listen(address: Address, accept: (arrival: Arrival) => void): Promise<Address[]> {
     const transport = this.of(address);

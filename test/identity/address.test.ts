@@ -42,7 +42,8 @@ test.each([
   ['/ip4/a.example/tcp/5', 'needs an IPv4 address'],
   ['/ip4/127.0.0.1/tcp/5/p2p/12D3KooW', 'must be hex'],
   ['\u001b[2J:1', '\\u{1b}'],
-  ['nats://user:secret@a:1', "'nats://user:…@a:1'"],
+  ['nats://user:secret@a:1', "'nats://…@a:1'"],
+  ['nats://my@token@a:1', "'nats://…@a:1'"],
   [undefined, 'must be a string'],
 ])('%j is refused with the reason and a right form', (text, reason) => {
   expect(() => parseAddress(text)).toThrow(expect.objectContaining({ code: 'BAD_ADDRESS' }));
