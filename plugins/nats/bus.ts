@@ -24,7 +24,13 @@ export class Bus {
     this.watch();
   }
 
-  static async connect(servers: string[], options: NatsOptions, name: string, timeout: number, log: Logger): Promise<Bus> {
+  static async connect(
+    servers: string[],
+    options: NatsOptions,
+    name: string,
+    timeout: number,
+    log: Logger,
+  ): Promise<Bus> {
     const nats = await import('@nats-io/transport-node').catch((cause) => {
       const advice = "Install it with 'npm install @nats-io/transport-node'";
       throw new PeerbusError('UNSUPPORTED', `peerbus/nats cannot load the NATS client. ${advice}.`, { cause });

@@ -31,7 +31,16 @@ export function decodeFrame(bytes: Uint8Array): Frame | undefined {
   try {
     const { kind, from, data, round, gap, offset, received, limit } = wire.Frame.decode(bytes);
     if (!FROM.test(from)) return undefined;
-    return { kind, from, data, round, gap, offset: numberOf(offset), received: numberOf(received), limit: numberOf(limit) };
+    return {
+      kind,
+      from,
+      data,
+      round,
+      gap,
+      offset: numberOf(offset),
+      received: numberOf(received),
+      limit: numberOf(limit),
+    };
   } catch {
     return undefined;
   }

@@ -64,7 +64,10 @@ export class Nats {
     // What stands before an @ may be a token, so the address is not shown.
     if (address.id !== undefined || address.path !== '' || address.port === 0) {
       const advice = "Credentials go in the options 'user', 'password' or 'token'";
-      throw new PeerbusError('BAD_ADDRESS', `To listen on NATS, give just a server, as in nats://host:4222. ${advice}.`);
+      throw new PeerbusError(
+        'BAD_ADDRESS',
+        `To listen on NATS, give just a server, as in nats://host:4222. ${advice}.`,
+      );
     }
     if (this.listening) {
       throw new PeerbusError('LISTEN_FAILED', "A node listens on NATS once. Give the other servers in 'servers'.");
@@ -86,7 +89,10 @@ export class Nats {
       throw new PeerbusError('BAD_ADDRESS', `nats://${host} names no node. ${advice}.`);
     }
     if (this.servers.length === 0) {
-      throw new PeerbusError('DIAL_FAILED', `Cannot reach nats://${host} with no server. Give Nats the option 'servers'.`);
+      throw new PeerbusError(
+        'DIAL_FAILED',
+        `Cannot reach nats://${host} with no server. Give Nats the option 'servers'.`,
+      );
     }
     signal.throwIfAborted();
     const switchboard = await new Promise<Switchboard>((resolve, reject) => {

@@ -98,8 +98,13 @@ export class NatsPipe extends Pipe {
     if (frame.kind === RESET) {
       // The far end forgets a pipe once it has the end, and its last acknowledgement may have been lost.
       this.finish(this.state === 'end sent' ? undefined : new PeerbusError('PEER_CLOSED', 'The peer reset the pipe.'));
-    } else if (frame.received > this.sent || (frame.data.length > 0 && frame.offset + frame.data.length > this.granted)) {
-      this.destroy(new PeerbusError('PROTOCOL_ERROR', 'The peer sent past its window, or acknowledged what was not sent.'));
+    } else if (
+      frame.received > this.sent ||
+      (frame.data.length > 0 && frame.offset + frame.data.length > this.granted)
+    ) {
+      this.destroy(
+        new PeerbusError('PROTOCOL_ERROR', 'The peer sent past its window, or acknowledged what was not sent.'),
+      );
     } else if (frame.kind === DATA || frame.kind === PROBE || frame.kind === END) {
       this.takeAcknowledgement(frame);
       this.takeData(frame);

@@ -26,7 +26,9 @@ const SERVERS: OptionRule = {
   expected: "addresses such as 'nats://host:4222' or 'tls://host'. Credentials go in 'user', 'password' or 'token'",
   secret: true,
   test: (value) =>
-    [value].flat().every((item) => typeof item === 'string' && /^((nats|tls):\/\/)?([\w.-]+|\[[\da-f:.]+\])(:\d+)?$/i.test(item)),
+    [value]
+      .flat()
+      .every((item) => typeof item === 'string' && /^((nats|tls):\/\/)?([\w.-]+|\[[\da-f:.]+\])(:\d+)?$/i.test(item)),
 };
 
 export function checkNatsOptions(options: NatsOptions): void {
@@ -36,7 +38,11 @@ export function checkNatsOptions(options: NatsOptions): void {
     password: SECRET,
     token: SECRET,
     nkey: matching(/^SU[A-Z2-7]{56}$/, "a user's seed: 58 characters that begin with SU", true),
-    credentials: matching(/BEGIN NATS USER JWT.+BEGIN USER NKEY SEED/s, 'the text of a .creds file, not its path', true),
+    credentials: matching(
+      /BEGIN NATS USER JWT.+BEGIN USER NKEY SEED/s,
+      'the text of a .creds file, not its path',
+      true,
+    ),
     tls: { ...rules.object, secret: true },
     prefix: matching(/^(?=.{1,128}$)[\w-]+(\.[\w-]+)*$/, "a subject with no wildcard, such as 'fleet.peerbus'", false),
     window: rules.integer(MIN_WINDOW, 32 * 2 ** 20),

@@ -29,8 +29,17 @@ function wire(fates: string[] = []) {
       for (const delay of delays) after(delay, deliver);
     };
     const carrier = { send, maxData: () => 40_000, release: () => (end.released = true) };
-    end.pipe = new NatsPipe('nats://far', carrier, { clock: { after }, window: MIN_WINDOW, patience: 60_000 }, MIN_WINDOW);
-    end.pipe.attach({ data: (chunk) => end.chunks.push(chunk), drain() {}, close: (error) => (end.closed = error ?? 'clean') });
+    end.pipe = new NatsPipe(
+      'nats://far',
+      carrier,
+      { clock: { after }, window: MIN_WINDOW, patience: 60_000 },
+      MIN_WINDOW,
+    );
+    end.pipe.attach({
+      data: (chunk) => end.chunks.push(chunk),
+      drain() {},
+      close: (error) => (end.closed = error ?? 'clean'),
+    });
     return end;
   });
   /** Resolves to whether all has come to rest. */
@@ -50,7 +59,10 @@ function wire(fates: string[] = []) {
 const hasAll = (end, length) => Buffer.concat(end.chunks).equals(SOURCE.subarray(0, length));
 
 test('whatever is lost, delayed or repeated, all arrives in order, and both ends close cleanly', async () => {
-  const fates = fc.array(fc.constantFrom('lose', 'lose', 'pass', 'pass', 'delay', 'repeat'), { maxLength: 150, size: 'max' });
+  const fates = fc.array(fc.constantFrom('lose', 'lose', 'pass', 'pass', 'delay', 'repeat'), {
+    maxLength: 150,
+    size: 'max',
+  });
   const sizes = fc.array(fc.integer({ min: 0, max: MIN_WINDOW }), { maxLength: 4 });
   const property = fc.asyncProperty(fates, fates, sizes, fc.boolean(), async (early, late, sizes, bothEnd) => {
     const script = [...early];
@@ -115,7 +127,8 @@ test('no bytes and no frame make a pipe throw, or hand on bytes that were not se
 
 test('a frame names no subject but an end, and adds no more than is allowed for', () => {
   const from = '0123456789abcdef.0123456789abcdef';
-  for (const bad of ['>', `${from}\r\nPUB x 0`, `${from}\n`]) expect(decodeFrame(encodeFrame({ from: bad }))).toBeUndefined();
+  for (const bad of ['>', `${from}\r\nPUB x 0`, `${from}\n`])
+    expect(decodeFrame(encodeFrame({ from: bad }))).toBeUndefined();
   const [most, data] = [Number.MAX_SAFE_INTEGER, new Uint8Array(2 ** 18)];
   const frame = { kind: PROBE, from, data, offset: most, received: most, limit: most, round: 2 ** 31, gap: 2 ** 31 };
   expect(encodeFrame(frame).length - data.length).toBeLessThanOrEqual(OVERHEAD);

@@ -215,7 +215,9 @@ test('TLS to the server is checked, and tls:// takes no server without it', asyn
   const folder = mkdtempSync(join(tmpdir(), 'peerbus-'));
   onTestFinished(() => rmSync(folder, { recursive: true }));
   writeFileSync(join(folder, 'pem'), cert + key);
-  await using secure = await NatsServer.start(`tls { cert_file: "${folder}/pem", key_file: "${folder}/pem", timeout: 30 }`);
+  await using secure = await NatsServer.start(
+    `tls { cert_file: "${folder}/pem", key_file: "${folder}/pem", timeout: 30 }`,
+  );
   await expect(start(secure.url)).rejects.toThrow(/self.signed/);
   await using node = await start(secure.url, { tls: { ca: cert } });
 
