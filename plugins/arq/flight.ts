@@ -60,7 +60,7 @@ export class Flight<T extends Transmission> {
   takeLost(now: number): T[] {
     const { smoothed, latest, variation } = this.roundTrip;
     const keepsOrder = now >= this.disorderUntil;
-    const patience = Math.max(smoothed, latest) * 1.125 + (keepsOrder ? 0 : Math.max(smoothed / 8, 2 * variation));
+    const patience = Math.max(smoothed, latest) * 1.125 + (keepsOrder ? 0 : Math.max(smoothed / 8, 4 * variation));
     const lost: T[] = [];
     this.lossAt = Number.POSITIVE_INFINITY;
     for (const segment of this.segments) {

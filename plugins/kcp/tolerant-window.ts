@@ -3,10 +3,10 @@ import { CongestionWindow } from '../arq/index.js';
 /** The share of segments lost is judged over this many. Above `HEAVY_LOSS`, the path is full whatever its delay says. */
 const SAMPLE = 128;
 const HEAVY_LOSS = 0.2;
-/** A queue is this share of the empty path's round trip, and at least this many milliseconds. Less is noise. */
+/** A queue is this share of the empty path's round trip, and at least this many milliseconds. Less is noise, as is jitter. */
 const QUEUE_SHARE = 1 / 8;
 const MIN_QUEUE = 2;
-/** With this many milliseconds of queue it stops growing, even if nothing is lost. */
+/** With this many milliseconds of queue it shrinks by a quarter a round, even if nothing is lost. */
 const MAX_QUEUE = 100;
 /** The share by which the window grows in a round with no queue. */
 const GROWTH = 1 / 16;
@@ -22,7 +22,7 @@ export class TolerantWindow extends CongestionWindow {
   onArrival(count: number, full: boolean): void {
     this.arrived += count;
     this.judgeSample();
-    if (this.roundTrip.queueing > MAX_QUEUE) this.cutTo(this.size - count / this.size);
+    if (this.roundTrip.queueing > MAX_QUEUE) this.cutTo(this.size - count / 4);
     else if (!full) return;
     else if (this.inSlowStart) this.grow(count);
     else this.grow(count * Math.max(1 / this.size, this.hasQueue ? 0 : GROWTH));
@@ -36,8 +36,8 @@ export class TolerantWindow extends CongestionWindow {
   }
 
   private get hasQueue(): boolean {
-    const { least, queueing } = this.roundTrip;
-    return queueing > Math.max(least * QUEUE_SHARE, MIN_QUEUE);
+    const { least, queueing, variation } = this.roundTrip;
+    return queueing > Math.max(least * QUEUE_SHARE, MIN_QUEUE, variation);
   }
 
   /** A shallow buffer, or a policer, drops packets without ever delaying them. */
