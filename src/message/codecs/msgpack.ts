@@ -7,6 +7,8 @@ import { cannotDecode, cannotEncode, Fault, reported } from './failures.js';
 import { reviveCollections } from './msgpack-collections.js';
 import { extensionCodec } from './msgpack-extensions.js';
 import { Preparation } from './msgpack-prepare.js';
+import { quickDecode } from './msgpack-quick-decode.js';
+import { quickEncode } from './msgpack-quick-encode.js';
 import { scan } from './msgpack-scan.js';
 import { type StructuredCodecFactory, type StructureLimits, structured } from './structured.js';
 
@@ -21,8 +23,8 @@ let decoder = newDecoder();
 
 /** MessagePack: plain data, and also bytes, typed arrays, `Date`, `Map`, `Set`, `bigint` and `undefined`. The default. */
 export const msgpack: StructuredCodecFactory = structured('msgpack', (limits) => ({
-  encode: (value) => encode(value, limits),
-  decode: (bytes) => decode(bytes, limits),
+  encode: (value) => quickEncode(value, limits) ?? encode(value, limits),
+  decode: (bytes) => quickDecode(bytes, limits) ?? decode(bytes, limits),
 }));
 
 function encode(value: unknown, limits: StructureLimits): Uint8Array {

@@ -6,6 +6,7 @@ import type { Codec } from '../codec.js';
 import { plain } from './bytes.js';
 import { cannotDecode, cannotEncode, Fault, kindOf, type Path, reported, under } from './failures.js';
 import { type Fits, fitsMessage } from './protobuf-fit.js';
+import { reusingWriter } from './protobuf-writer.js';
 
 /** A protobufjs message type, reflected or generated. */
 export interface ProtobufType<T> {
@@ -37,12 +38,13 @@ export function protobuf<T>(type: ProtobufType<T>, options: ProtobufOptions = {}
     throw new PeerbusError('BAD_OPTION', "protobuf() takes a protobufjs type, such as root.lookupType('Block').");
   }
   let fits: Fits | undefined = options.check === false ? () => true : undefined;
+  const write = reusingWriter(type);
   return {
     name: 'protobuf',
     encode(value) {
       // Made on first use, by when the types that this one refers to have been loaded.
       fits ??= fitsMessage(Object(type));
-      return fits(value, 0) ? type.encode(value).finish() : encodeAndCompare(type, value);
+      return fits(value, 0) ? write(value) : encodeAndCompare(type, value);
     },
     decode(bytes) {
       try {
