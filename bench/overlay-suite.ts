@@ -1,6 +1,7 @@
 import type { Rig } from './harness/rig.js';
 import { shared } from './harness/shared-run.js';
 import { OURS, type Sampler, type Suite, Unavailable, type Workload } from './harness/workload.js';
+import type * as Lossy from './overlay/lossy.js';
 import type * as Simulated from './overlay/simulated.js';
 import type * as Swarm from './overlay/swarm.js';
 
@@ -26,6 +27,14 @@ const large = shared(async (rig) => {
   if (!rig.settings.large) throw new Unavailable('The network of 10,000 nodes runs only with --large.');
   const worker = rig.spawn<typeof Simulated>('overlay/simulated', ALLOWANCE);
   return [await worker.call('grow', 1, rig.settings.quick ? 2000 : 10_000)];
+});
+
+const lossy = shared(async (rig) => {
+  const [nodes, size] = rig.settings.quick ? [20, 2 ** 17] : [200, 2 ** 20];
+  const result = await rig.spawn<typeof Lossy>('overlay/lossy', ALLOWANCE).call('spreadAtLoss', nodes, size, 1);
+  const isByLane = result.reached === nodes - 1 && result.byUdp === nodes - 1 && result.resent + result.pulls === 0;
+  if (!isByLane) throw new Error(`The lane did not carry it to every node: ${JSON.stringify(result)}`);
+  return [result];
 });
 
 /** A figure with an upper bound, of which the worst over the seeds counts. */
@@ -75,6 +84,8 @@ export const overlay: Suite = {
     row(trials, ['dropping-all', '20% drop it: all have it', 'virtual s', 30], ({ dropping }) => dropping.all / 1000),
     row(trials, ['crashed-most', '10% crashed: 99% have it', 'virtual s', 5], ({ crashed }) => crashed.most / 1000),
     row(trials, ['crashed-all', '10% crashed: all have it', 'virtual s', 30], ({ crashed }) => crashed.all / 1000),
+    row(lossy, ['datagram-all', '1 MiB by UDP, 12% loss: all have it', 'virtual s', 30], ({ time }) => time / 1000),
+    row(lossy, ['datagram-overhead', '1 MiB by UDP: bytes per receiver', 'payloads', 1.5], ({ payloads }) => payloads),
     row(large, ['large-join', '10,000 nodes join, then 10 publishes', 'min', 30], ({ seconds }) => seconds / 60),
     row(large, ['large-memory', '10,000 nodes: resident', 'GiB', 16], ({ resident }) => resident / GIB),
     row(large, ['large-hops', '10,000 nodes: mean hops', 'of log₂ n', 1], (run) => run.meanHops / Math.log2(run.nodes)),

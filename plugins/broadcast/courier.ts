@@ -77,11 +77,14 @@ export class Courier {
     });
   }
 
-  /** Every payload leaves through here, encoded once for all `peers`. Resolves when they have room for more. */
-  carry(entry: Entry, duty: Duty, peers: readonly Peer[]): Promise<BroadcastResult> {
+  /**
+   * Every payload leaves through here, encoded once for all `peers`. Resolves when they have room for more.
+   * @param isRepair Keeps a `datagram` type on the link, since a pull that goes unanswered costs this node points.
+   */
+  carry(entry: Entry, duty: Duty, peers: readonly Peer[], isRepair = false): Promise<BroadcastResult> {
     const { body, signature, hops, vouched, letter } = entry;
     const frame = encodeCopy({ body, signature, duty, hops: hops + 1, vouched });
-    const type = this.copyTypeOf(letter);
+    const type = this.copyTypeOf(letter, letter.datagram && !isRepair);
     if (!this.node.signal.aborted) return this.node.broadcast(type, frame, { to: peers });
     // A node that has begun to close refuses a broadcast, although its links still take a last message.
     for (const peer of peers) post(peer, type, frame);
@@ -114,9 +117,9 @@ export class Courier {
     for (const [entry, duty, peers] of forwards) this.carry(entry, duty, peers).catch(() => {});
   }
 
-  private copyTypeOf(carriage: Carriage): MessageType<Uint8Array> {
-    const key = carriage.compress ? `${carriage.priority}, compressed` : carriage.priority;
-    const type = this.copyTypes.get(key) ?? copyType(this.maxSize, carriage);
+  private copyTypeOf({ priority, compress }: Carriage, datagram: boolean): MessageType<Uint8Array> {
+    const key = compress || datagram ? `${priority} ${compress} ${datagram}` : priority;
+    const type = this.copyTypes.get(key) ?? copyType(this.maxSize, { priority, compress, datagram });
     this.copyTypes.set(key, type);
     return type;
   }

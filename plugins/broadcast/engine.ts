@@ -143,7 +143,7 @@ export class Engine {
         isGreedy = true;
       } else {
         entry.pulledBy.push(peer.id);
-        await this.courier.carry(entry, Duty.NONE, [peer]);
+        await this.courier.carry(entry, Duty.NONE, [peer], true);
       }
     }
     // Silence costs points, and an author could bring it about with messages that expire at once.

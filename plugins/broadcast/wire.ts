@@ -28,12 +28,8 @@ export const PullType = message('broadcast/pull', bytes(), { maxSize: ID_SIZE * 
 export const StatusType = message('broadcast/status', bytes(), { maxSize: 64 });
 
 /** The type that carries copies, with the options of the type inside. All have one name, and so one handler. */
-export function copyType(maxSize: number, carriage?: Carriage): MessageType<Uint8Array> {
-  return message('broadcast/copy', bytes(), {
-    maxSize: maxSize + MAX_OVERHEAD + COPY_OVERHEAD,
-    priority: carriage?.priority,
-    compress: carriage?.compress,
-  });
+export function copyType(maxSize: number, carriage?: Omit<Carriage, 'relay'>): MessageType<Uint8Array> {
+  return message('broadcast/copy', bytes(), { ...carriage, maxSize: maxSize + MAX_OVERHEAD + COPY_OVERHEAD });
 }
 
 /** One message in an announcement. */

@@ -1,0 +1,76 @@
+import type { DatagramInlet, Timer } from '../../src/core.js';
+import { Budget } from './budget.js';
+import type { Commons } from './commons.js';
+import { Reassembly } from './reassembly.js';
+import { decodeMessage, MESSAGE_OVERHEAD, type Piece, type Resend } from './wire.js';
+
+/** As on a lane of the link. */
+const MAX_UNFINISHED = 256;
+const SWEEP_INTERVAL = 5000;
+
+/** Takes one peer's messages from packets to handlers. UDP cannot be held back, so what finds no room is dropped. */
+export class Intake {
+  private readonly reassembly: Reassembly;
+  private sweeper: Timer | undefined;
+  private unfinished = 0;
+  private unfinishedBytes = 0;
+
+  constructor(
+    private readonly commons: Commons,
+    private readonly inlet: DatagramInlet,
+  ) {
+    const budget = new Budget(commons.limits.receiveBuffer, commons.incoming);
+    this.reassembly = new Reassembly(commons.settings.maxSize + MESSAGE_OVERHEAD, budget);
+  }
+
+  has(transfer: number): boolean {
+    return this.reassembly.isFinished(transfer);
+  }
+
+  message(bytes: Uint8Array): void {
+    if (this.isFull) this.commons.counters.dropped++;
+    else if (this.deliver(bytes)) this.commons.counters.received++;
+  }
+
+  /** A message whose symbols find no room stays unconfirmed, and so comes over the link, which can be held back. */
+  symbol(piece: Piece): void {
+    if (this.isFull) return;
+    const bytes = this.reassembly.add(piece);
+    if (bytes) this.message(bytes);
+    else if (!this.reassembly.isEmpty) this.sweeper ??= this.commons.clock.after(SWEEP_INTERVAL, () => this.sweep());
+  }
+
+  /** Resolves when its handlers have finished. */
+  resent({ transfer, message }: Resend): Promise<void> | undefined {
+    return transfer === 0 || this.reassembly.finish(transfer) ? this.deliver(message) : undefined;
+  }
+
+  close(): void {
+    this.sweeper?.cancel();
+    this.reassembly.clear();
+  }
+
+  private get isFull(): boolean {
+    return this.unfinished >= MAX_UNFINISHED || this.unfinishedBytes >= this.commons.limits.receiveBuffer;
+  }
+
+  private deliver(bytes: Uint8Array): Promise<void> | undefined {
+    const message = decodeMessage(bytes, this.commons.settings.maxSize);
+    if (!message) {
+      this.commons.counters.dropped++;
+      return undefined;
+    }
+    const { name, codec, value } = message;
+    this.unfinished++;
+    this.unfinishedBytes += value.length;
+    return this.inlet(name, codec, value).then(() => {
+      this.unfinished--;
+      this.unfinishedBytes -= value.length;
+    });
+  }
+
+  private sweep(): void {
+    this.reassembly.sweep();
+    this.sweeper = this.reassembly.isEmpty ? undefined : this.commons.clock.after(SWEEP_INTERVAL, () => this.sweep());
+  }
+}
