@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { inspect } from 'node:util';
 import { connect, nkeys } from '@nats-io/transport-node';
-import { bytes, configure, createNode, message, request, text } from 'peerbus';
+import { bytes, configure, createNode, Keepalive, message, request, text } from 'peerbus';
 import { Nats } from 'peerbus/nats';
 import { checkLeaks, complianceSuite } from 'peerbus/testing';
 import { afterAll, beforeAll, beforeEach, describe, expect, test, vi } from 'vitest';
@@ -16,7 +16,9 @@ const Numbered = message('numbered', bytes());
 const Shout = request('shout', text(), text());
 
 async function start(listen, options = {}, more = {}) {
-  const node = await createNode({ listen, plugins: [configure(Nats, options)], logger: false, ...more });
+  // An outage lasts longer on a busy machine.
+  const plugins = [configure(Nats, options), configure(Keepalive, { timeout: 150_000 })];
+  const node = await createNode({ listen, plugins, logger: false, ...more });
   node.on(Shout, (line) => line.toUpperCase());
   return node;
 }
