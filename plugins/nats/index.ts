@@ -118,7 +118,13 @@ export class Nats {
     const { clock, random, node } = this;
     const { prefix = 'peerbus', window = 2 ** 20 } = this.#options;
     const { handshakeTimeout, stallTimeout } = node.limits;
-    const bus = await Bus.connect(this.servers, this.#options, `peerbus ${node.id.slice(0, 8)}`, handshakeTimeout, this.log);
+    const bus = await Bus.connect(
+      this.servers,
+      this.#options,
+      `peerbus ${node.id.slice(0, 8)}`,
+      handshakeTimeout,
+      this.log,
+    );
     const switchboard = new Switchboard(bus, { clock, random, prefix, window, patience: stallTimeout });
     try {
       await switchboard.start();
