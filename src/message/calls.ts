@@ -4,6 +4,7 @@ import type { WaitOptions } from '../node/peer.js';
 import { rejectedNextTurn } from '../node/promises.js';
 import { Wait, type WaitOwner } from '../node/wait.js';
 import { printable, quoted, shortId } from '../node/wording.js';
+import { Deadlines } from './deadlines.js';
 import { EncodedPayload, encodeValue, sizeLimitOf, unreadable } from './encoding.js';
 import type { Exchange } from './exchange.js';
 import { decodeFailureData, MAX_FAILURE_TEXT } from './failure-data.js';
@@ -36,6 +37,8 @@ export class Calls implements WaitOwner<Call> {
   private readonly waits = new Map<number, Wait<unknown, Call>>();
   /** Those whose reply has come, and is in an async `validate`. The end of the link no longer concerns them. */
   private validating: Set<number> | undefined;
+  /** Of those with the node's own `requestTimeout`. */
+  private readonly deadlines: Deadlines;
   private lastId = 0;
   private openStreams = 0;
 
@@ -43,7 +46,11 @@ export class Calls implements WaitOwner<Call> {
     private readonly exchange: Exchange,
     private readonly outbox: Outbox,
     private readonly inbox: Recipient,
-  ) {}
+  ) {
+    const { clock, limits } = exchange.services;
+    const { requestTimeout } = limits;
+    this.deadlines = new Deadlines(clock, requestTimeout, (id) => this.waits.get(id)?.expire(requestTimeout));
+  }
 
   get busy(): boolean {
     return this.waits.size + this.openStreams > 0;
@@ -56,8 +63,9 @@ export class Calls implements WaitOwner<Call> {
     do this.lastId = (this.lastId % MAX_ID) + 1;
     while (this.waits.has(this.lastId));
     const call = { id: this.lastId, type, signal: options?.signal };
-    const timeout = options?.timeout ?? type.timeout ?? limits.requestTimeout;
-    const wait = new Wait<unknown, Call>(call, this, clock, timeout, call.signal);
+    const timeout = options?.timeout ?? type.timeout;
+    const wait = new Wait<unknown, Call>(call, this, clock, timeout ?? Number.POSITIVE_INFINITY, call.signal);
+    if (timeout === undefined) this.deadlines.add(call.id);
     this.waits.set(call.id, wait);
     try {
       this.outbox.enqueue(type, call.id, payload);
@@ -138,6 +146,7 @@ export class Calls implements WaitOwner<Call> {
   /** The link has ended. */
   end(error: PeerbusError): void {
     for (const id of this.waits.keys()) if (!this.validating?.has(id)) this.take(id)?.reject(error);
+    this.deadlines.rest();
   }
 
   describe({ type }: Call): string {
@@ -152,6 +161,8 @@ export class Calls implements WaitOwner<Call> {
   private take(id: number): Wait<unknown, Call> | undefined {
     const wait = this.waits.get(id);
     this.waits.delete(id);
+    this.deadlines.remove(id);
+    if (this.outbox.closed) this.deadlines.rest();
     this.exchange.stir();
     return wait;
   }

@@ -62,7 +62,8 @@ export class Wait<T, Subject> {
     this.abandon(abortError(this.signal as AbortSignal, this.owner.describe(this.subject)));
   }
 
-  private expire(timeout: number): void {
+  /** The time is up. Public for an owner that keeps the time itself. */
+  expire(timeout: number): void {
     const what = this.owner.describe(this.subject);
     this.abandon(new PeerbusError('TIMEOUT', `${what} timed out after ${timeout} ms. Pass a longer 'timeout'.`));
   }

@@ -1,6 +1,6 @@
-import { bytes, type Context, json, ReplyError, request, text } from 'peerbus';
-import { expect } from 'vitest';
-import { behaviour, errorsOf, latch, pair, range } from '../support/world.js';
+import { bytes, Clock, type Context, json, ReplyError, request, text } from 'peerbus';
+import { expect, test } from 'vitest';
+import { behaviour, errorsOf, latch, onSim, pair, range } from '../support/world.js';
 
 const Sum = request('sum', json<number[]>(), json<number>());
 const Ask = request('ask', text(), text());
@@ -139,3 +139,25 @@ behaviour('a request that was received still gets its reply while its handler’
   await b.close();
   expect(await reply).toBe('late');
 });
+
+test('each request gets the whole of its timeout, whatever became of those before it', () =>
+  onSim(async (world) => {
+    const Wait = request<number, void>('wait');
+    const { b, toB } = await pair(world, { limits: { requestTimeout: 1000 } });
+    b.on(Wait, (delay) => world.sleep(delay));
+    const clock = b.get(Clock);
+    const lasted = async (after: number, delay: number, options?) => {
+      await world.sleep(after);
+      const start = clock.now();
+      const code = await toB.request(Wait, delay, options).catch((error) => error.code);
+      return code === 'TIMEOUT' ? clock.now() - start : 'answered';
+    };
+    const calls = [
+      lasted(0, 0),
+      lasted(300, 5000),
+      lasted(400, 5000, { timeout: 50 }),
+      lasted(600, 700),
+      lasted(700, 5000),
+    ];
+    expect(await Promise.all([...calls, lasted(4000, 5000)])).toEqual(['answered', 1000, 50, 'answered', 1000, 1000]);
+  }));

@@ -184,3 +184,18 @@ test("a node whose seed's name led to itself tries that name again", () =>
     sim.alias('cluster.example', other);
     await sim.until(() => node.peers.get(other.id)?.held === true, { timeout: 11_000 });
   }));
+
+test('a seed that is busy is called ever less often, and one that is down every half minute', () =>
+  quietly(1, async (sim) => {
+    const [full, down] = await sim.addMany(2, { limits: { maxPeers: 0 } });
+    await down.close();
+    const calls = [];
+    for (const seed of [full, down]) {
+      const { Recorder, dials } = dialRecorder();
+      await sim.add({ plugins: [...through(seed.addresses).plugins, Recorder] });
+      calls.push(dials);
+    }
+    await sim.sleep(30 * 60_000);
+    expect(calls[0].length).toBeLessThan(20);
+    expect(calls[1].length).toBeGreaterThan(60);
+  }));

@@ -1,9 +1,18 @@
 import { INITIAL_WINDOW, MAX_WINDOW } from './frame.js';
 
-/** A window is the bottleneck if it is used up within this many round trips. */
-const ROUND_TRIPS_PER_WINDOW = 3;
-/** Below this, scheduling and not distance sets the delay. */
-const MIN_ROUND_TRIP = 3;
+/**
+ * A window is the bottleneck if it is used up within `roundTrips`. A round trip counts as `shortest` milliseconds at
+ * least, since below that scheduling and not distance sets the delay.
+ */
+interface Appetite {
+  readonly roundTrips: number;
+  readonly shortest: number;
+}
+
+const EAGER: Appetite = { roundTrips: 3, shortest: 3 };
+/** What a window allows beyond the path's need queues in the kernel, ahead of every urgent message. */
+const SPARING: Appetite = { roundTrips: 2, shortest: 0.25 };
+
 /** A slow consumer returns what credit it has this often, so that its sender does not take it for stalled. */
 const SLOW_GRANT_INTERVAL = 250;
 
@@ -20,6 +29,8 @@ export class ReceiveWindow {
   size = INITIAL_WINDOW;
   /** What the sender may still send. */
   credit = INITIAL_WINDOW;
+  /** Set for a stream that is to delay the others as little as it can. */
+  sparing = false;
 
   private grantedAt = Number.NEGATIVE_INFINITY;
   private epochStart = Number.NEGATIVE_INFINITY;
@@ -46,7 +57,8 @@ export class ReceiveWindow {
   private endEpoch(unread: number, context: WindowContext): void {
     const roundTrip = context.roundTrip();
     const elapsed = this.grantedAt - this.epochStart;
-    const quick = roundTrip !== undefined && elapsed < ROUND_TRIPS_PER_WINDOW * Math.max(roundTrip, MIN_ROUND_TRIP);
+    const { roundTrips, shortest } = this.sparing ? SPARING : EAGER;
+    const quick = roundTrip !== undefined && elapsed < roundTrips * Math.max(roundTrip, shortest);
     if (quick && unread === 0 && this.size < MAX_WINDOW && context.widen(this.size, this.size)) this.size *= 2;
     this.epochStart = this.grantedAt;
     this.epochBytes = 0;

@@ -44,6 +44,7 @@ export interface StreamContext extends WindowContext {
 export class YamuxStream {
   /** Append to it, and then call `flush`. */
   readonly outgoing: ByteQueue;
+  readonly window = new ReceiveWindow();
   owner: StreamOwner | undefined;
   /** Lower goes first. */
   priority = 0;
@@ -57,7 +58,6 @@ export class YamuxStream {
   scheduled = false;
 
   private incoming: ByteQueue | undefined;
-  private readonly window = new ReceiveWindow();
   private sendCredit = INITIAL_WINDOW;
   private grantDue = false;
   private writing: 'open' | 'ending' | 'ended' = 'open';
