@@ -6,6 +6,7 @@ export type { Handshake, HandshakeContext, SecureChannel } from './connection/ha
 export type {
   Arrival,
   Declaration,
+  Detour,
   Failure,
   Greeting,
   Lane,
@@ -66,7 +67,14 @@ export type {
   PeerStats,
   WaitOptions,
 } from './node/peer.js';
-export { type Delivery, type DeliveryOutcome, type Doorkeeper, type Resolver, Seams } from './node/seams.js';
+export {
+  type AddressEditor,
+  type Delivery,
+  type DeliveryOutcome,
+  type Doorkeeper,
+  type Resolver,
+  Seams,
+} from './node/seams.js';
 export { printable } from './node/wording.js';
 export { concat } from './platform/bytes.js';
 export { Clock, type Timer } from './platform/clock.js';

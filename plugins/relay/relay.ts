@@ -110,6 +110,7 @@ export class Relay {
     for (const [id, addresses] of this.named) if (id !== this.services.node.id) keeper.keep(id, addresses);
     this.seams.addTransport({
       schemes: [SCHEME],
+      indirect: true,
       dial: (address, signal) => this.dial(address, signal),
       listen: async (address, accept) => {
         if (formatAddress(address) !== DOOR) throw new Error("Name the relay in Relay's option 'relays' instead.");
@@ -178,6 +179,10 @@ export class Relay {
   }
 
   async startup(): Promise<void> {
+    if (this.private && this.seams.listening().length > 0) {
+      const problem = 'A private node cannot listen, since its key would answer anyone who tried its IP address';
+      throw new PeerbusError('BAD_OPTION', `${problem}. Leave out 'listen'.`);
+    }
     await this.seams.listen(DOOR);
     // Added this late, it is asked after every resolver that knows where the node really is.
     this.seams.addResolver({ resolve: (id) => this.guess(id) });

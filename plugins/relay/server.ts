@@ -74,7 +74,10 @@ export class RelayServer {
 
   constructor(private readonly options: RelayServerOptions = {}) {
     checkOptions('RelayServer', options, {
-      allow: { expected: 'an array of ids, or a function', test: (value) => rules.function.test(value) || isIds(value) },
+      allow: {
+        expected: 'an array of ids, or a function',
+        test: (value) => rules.function.test(value) || isIds(value),
+      },
       maxReservations: rules.integer(0),
       maxReservationsPerIp: rules.integer(1),
       reservationTime: rules.duration,
@@ -192,7 +195,9 @@ export class RelayServer {
     if (this.reservations.size >= maxReservations) return 'It is full (maxReservations).';
     const source = sourceOf(peer.endpoint);
     const neighbours = [...this.reservations.keys()].filter(({ endpoint }) => source && sourceOf(endpoint) === source);
-    return neighbours.length < maxReservationsPerIp ? undefined : 'This IP address has its share (maxReservationsPerIp).';
+    return neighbours.length < maxReservationsPerIp
+      ? undefined
+      : 'This IP address has its share (maxReservationsPerIp).';
   }
 
   private circuitRefusal(dialer: Peer, target: Peer): string | undefined {
@@ -204,7 +209,8 @@ export class RelayServer {
 
   /** The circuits that `dialer` has opened: all, or those to `target`. */
   private count(dialer: Peer, target?: Peer): number {
-    return [...this.circuits].filter((each) => each.dialer === dialer && each.target === (target ?? each.target)).length;
+    return [...this.circuits].filter((each) => each.dialer === dialer && each.target === (target ?? each.target))
+      .length;
   }
 }
 

@@ -189,6 +189,8 @@ export class Validation {
     for (const { plugin, name, value, call } of this.plugins.methods(checkMark)) {
       this.addRule(value.type, call, `${plugin.label}.${String(name)}()`, value.options);
     }
+    // A link can move to a banned IP, as from a relay.
+    this.node.events.on('peerMove', (peer) => this.peerConnect(peer));
     await this.keeper.load();
   }
 

@@ -22,6 +22,8 @@ export interface ReceivedHello {
   readonly network: string;
   readonly greeting: Greeting;
   readonly refusal: Cause | undefined;
+  /** The token of the link that this connection is to take over. */
+  readonly takeover: Uint8Array | undefined;
 }
 
 /** A `Hello` behind its length. */
@@ -40,15 +42,21 @@ export function encodeRefusal(refusal: Cause): Uint8Array {
   return encode({ refusal });
 }
 
+/** The `Hello` that offers a connection to the link with this token, and the one that agrees. */
+export function encodeTakeover(takeover: Uint8Array): Uint8Array {
+  return encode({ takeover });
+}
+
 /** Reads the `Hello` of the peer that has proven `id`. */
 export async function readHello(pipe: Pipe, id: string): Promise<ReceivedHello> {
   const length = readUint32(await pipe.read(4), 0);
   if (length > MAX_HELLO_SIZE) throw protocolError(`a Hello announces ${length} B`);
-  const { network, instance, client, addresses, plugins, refusal } = decode(await pipe.read(length));
+  const { network, instance, client, addresses, plugins, refusal, takeover } = decode(await pipe.read(length));
   if (plugins.length > MAX_PLUGINS) throw protocolError(`a Hello names more than ${MAX_PLUGINS} plugins`);
   return {
     network,
     refusal: refusal ? printableCause({ code: refusal.code ?? '', message: refusal.message ?? '' }) : undefined,
+    takeover: takeover.length > 0 ? takeover : undefined,
     greeting: {
       id,
       instance: bytesToHex(Uint8Array.from(instance.subarray(0, MAX_INSTANCE_SIZE))),

@@ -13,6 +13,7 @@ import type { Failure, Greeting, Lane, Link, LinkHost, LinkStream, Payload, Sign
 import type { Pacing } from './pacer.js';
 import { protocolError } from './protocol-error.js';
 import { LabelReader, streamLabel } from './stream-label.js';
+import { type Path, Takeover } from './takeover.js';
 import { UserStream } from './user-stream.js';
 import { GO_AWAY_NORMAL, GO_AWAY_PROTOCOL_ERROR } from './yamux/frame.js';
 import { PacedIntake } from './yamux/paced-intake.js';
@@ -34,7 +35,6 @@ const RELAYED: LinkFeatures = Object.freeze({ ...DIRECT, relayed: true });
 export interface LinkEnds {
   readonly localId: string;
   readonly remote: Greeting;
-  readonly address: string;
   readonly direction: Direction;
 }
 
@@ -51,14 +51,17 @@ export class LaneLink implements Link {
   readonly localId: string;
   remote: Greeting;
   awaitsGreeting: boolean;
-  readonly address: string;
   readonly direction: Direction;
-  readonly features: LinkFeatures;
+  features: LinkFeatures;
+  hasMoved = false;
   isOpen = true;
   // Both are set by `start`, which comes before any other call.
   host!: LinkHost;
   private session!: YamuxSession;
 
+  /** Keys come from it also after a takeover, so that both ends agree on them at every moment. */
+  private readonly firstChannel: SecureChannel;
+  private lazyTakeover: Takeover | undefined;
   /** By lane code. Each end opens the lanes that it writes, on first use. */
   private readonly writers: (LaneWriter | undefined)[] = new Array(CODE_COUNT).fill(undefined);
   private readonly readers: (LaneReader | undefined)[] = new Array(CODE_COUNT).fill(undefined);
@@ -76,7 +79,7 @@ export class LaneLink implements Link {
   private onGone: (() => void) | undefined;
 
   constructor(
-    private readonly channel: SecureChannel,
+    public path: Path,
     ends: LinkEnds,
     opening: Opening,
     readonly clock: Clock,
@@ -85,13 +88,26 @@ export class LaneLink implements Link {
     this.remote = ends.remote;
     this.awaitsGreeting = opening.readGreeting !== undefined;
     this.opening = opening;
-    this.address = ends.address;
     this.direction = ends.direction;
-    this.features = channel.pipe.relayed ? RELAYED : DIRECT;
+    this.firstChannel = path.channel;
+    this.features = featuresOf(path);
+  }
+
+  get address(): string {
+    return this.path.address;
+  }
+
+  get via(): string | undefined {
+    return this.lazyTakeover?.via ?? this.path.via;
+  }
+
+  get takeover(): Takeover {
+    this.lazyTakeover ??= new Takeover(this, this.session);
+    return this.lazyTakeover;
   }
 
   get endpoint(): string {
-    return this.channel.pipe.remote;
+    return this.path.channel.pipe.remote;
   }
 
   /** For the streams. */
@@ -134,7 +150,7 @@ export class LaneLink implements Link {
     this.opening = undefined;
     this.host = host;
     this.session = new YamuxSession(
-      this.channel.pipe,
+      this.path.channel.pipe,
       this.direction === 'outbound' ? 'client' : 'server',
       this,
       hello,
@@ -190,7 +206,7 @@ export class LaneLink implements Link {
   }
 
   exportKey(label: string, length: number): Uint8Array {
-    return this.channel.exportKey(label, length);
+    return this.firstChannel.exportKey(label, length);
   }
 
   acceptStream(id: number, priority: Lane): LinkStream {
@@ -205,6 +221,7 @@ export class LaneLink implements Link {
   close(cause: Cause): Promise<void> {
     this.isOpen = false;
     if (this.opening) return this.closeUnstarted();
+    this.lazyTakeover?.cancel();
     if (this.dismissed) this.session.hangUp();
     else this.sayLastWord(cause);
 
@@ -220,15 +237,24 @@ export class LaneLink implements Link {
   }
 
   destroy(): void {
-    this.channel.pipe.destroy();
+    this.path.channel.pipe.destroy();
+    this.lazyTakeover?.destroy();
     this.onGone?.();
+  }
+
+  /** For the takeover. */
+  moveTo(path: Path): void {
+    this.path = path;
+    this.features = featuresOf(path);
+    this.hasMoved = true;
+    this.host.moved();
   }
 
   private closeUnstarted(): Promise<void> {
     return new Promise((resolve) => {
       this.onGone = resolve;
-      this.channel.pipe.attach({ data: () => {}, drain: () => {}, close: () => resolve() });
-      this.channel.pipe.end();
+      this.path.channel.pipe.attach({ data: () => {}, drain: () => {}, close: () => resolve() });
+      this.path.channel.pipe.end();
     });
   }
 
@@ -250,6 +276,7 @@ export class LaneLink implements Link {
   /** For the session. */
   closed(error: Error | undefined): void {
     this.gone = true;
+    this.lazyTakeover?.destroy();
     this.onGone?.();
     if (error instanceof PeerbusError && error.code === 'PROTOCOL_ERROR') this.failed(error);
     else this.end({ code: 'CONNECTION_LOST', message: error?.message ?? 'The connection closed unannounced.' }, false);
@@ -357,6 +384,10 @@ export class LaneLink implements Link {
     wrapped.finished.then(() => this.userStreams?.delete(wrapped));
     return wrapped;
   }
+}
+
+function featuresOf({ channel }: Path): LinkFeatures {
+  return channel.pipe.relayed ? RELAYED : DIRECT;
 }
 
 /** Gives a stream the standing of the lane with this code. */

@@ -107,6 +107,8 @@ export interface LinkHost {
   signal(signal: Signal): void;
   /** The link's `awaitsGreeting` has ended. */
   greeted(): void;
+  /** Another connection has taken over, and the link's `address`, `endpoint` and `features` are that one's. */
+  moved(): void;
   /** Queued bytes have left. */
   sent(): void;
   /** The link can carry nothing more. `remote` says whether the peer gave the cause. The core then calls `close`. */
@@ -131,6 +133,10 @@ export interface Link {
   readonly address: string;
   /** As `peer.endpoint` gives it. Default `address`. */
   readonly endpoint?: string;
+  /** The id of the peer whose link carries this one, if one does. A closing node ends that link after this one. */
+  readonly via?: string | undefined;
+  /** Set once another connection has taken over. */
+  readonly hasMoved?: boolean;
   readonly direction: Direction;
   readonly features: LinkFeatures;
   readonly bytesSent: number;
@@ -182,7 +188,10 @@ export interface Link {
 export interface Arrival {
   /** Where it comes from. Limits by IP go by this address's host. */
   readonly remote: string;
-  /** Runs the handshake. When `signal` aborts, it rejects and closes the connection. */
+  /**
+   * Runs the handshake. When `signal` aborts, it rejects and closes the connection. If the connection has taken over a
+   * link, it gives that one.
+   */
   establish(signal: AbortSignal): Promise<Link>;
   /** Closes it unheard. */
   refuse(): void;
@@ -190,6 +199,12 @@ export interface Arrival {
 
 /** A connection whose key has answered, and that is only to be closed. */
 export type Probe = Pick<Link, 'address' | 'close' | 'destroy'>;
+
+/** A connection whose key has answered, and that is to take over that peer's link. */
+export interface Detour extends Probe {
+  /** Resolves when `link` has moved here. If it rejects, the link is as it was, and the connection is closed. */
+  takeOver(link: Link): Promise<void>;
+}
 
 /** Whole links for some address schemes, for a protocol with its own handshake and framing. */
 export interface LinkTransport {
@@ -200,5 +215,7 @@ export interface LinkTransport {
   dial(address: Address, signal: AbortSignal): Promise<Link>;
   /** A cheaper `dial` for `Seams.probe`, if there is one. */
   probe?(address: Address, signal: AbortSignal): Promise<Probe>;
+  /** A `dial` for `Seams.move`, if this transport's connections can take over a link. */
+  detour?(address: Address, signal: AbortSignal): Promise<Detour>;
   listen?(address: Address, accept: (arrival: Arrival) => void): Promise<Listener>;
 }

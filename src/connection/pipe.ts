@@ -33,6 +33,9 @@ export abstract class Pipe {
   /** Whether a third node carries the bytes. */
   readonly relayed: boolean = false;
 
+  /** The id of the peer whose link carries the bytes, if one does. A closing node ends that link after this one. */
+  readonly via: string | undefined = undefined;
+
   /** Whether `write` is done with its chunks when it returns, as a cipher is. Their memory can then be reused. */
   readonly copiesWrites: boolean = false;
 

@@ -4,6 +4,7 @@ import { KnownProofs } from '../identity/known-proofs.js';
 import { makeProof, type ProvenKey } from '../identity/proof.js';
 import { abortError, coded, PeerbusError } from '../node/errors.js';
 import type { Direction } from '../node/peer.js';
+import { ignore } from '../node/promises.js';
 import type { Reporter } from '../node/reporter.js';
 import { printable, quoted, shortId } from '../node/wording.js';
 import type { Clock } from '../platform/clock.js';
@@ -11,13 +12,15 @@ import type { Cryptography } from '../platform/cryptography.js';
 import type { Handshake, SecureChannel } from './handshake.js';
 import { encodeHello, encodeRefusal, readHello } from './hello.js';
 import { LaneLink } from './lane-link.js';
-import type { Greeting, Link, LinkTransport, Probe } from './link.js';
+import type { Detour, Greeting, Link, LinkTransport, Probe } from './link.js';
 import type { Pipe } from './pipe.js';
 import { encodeAnswer, encodePreamble, HANDSHAKE_ID, readAnswer, readPreamble, STATUS } from './preamble.js';
+import type { Path } from './takeover.js';
 import type { Transport } from './transport.js';
 
 const ACCEPTED = encodeAnswer(STATUS.accepted);
 const PROBE = encodeRefusal({ code: 'PROBE', message: '' });
+const NOT_MOVABLE = encodeRefusal({ code: 'REFUSED', message: 'The peer has no link that may move there.' });
 /** One serves all, since an overlay sees about as many probes as links, and making an error is dear. */
 const PROBED = new PeerbusError('PEER_CLOSED', 'The connection was only a probe.');
 const NO_PLUGINS: Greeting['plugins'] = new Map();
@@ -32,6 +35,8 @@ export interface UpgraderContext {
   readonly handshakeTimeout: number;
   /** What this node says of itself now. */
   greeting(): Greeting;
+  /** The open link to this peer, if a connection from `remote` may take it over. */
+  movable(id: string, remote: Address): Link | undefined;
 }
 
 /** A handshake, and the preamble that asks for it. */
@@ -43,7 +48,11 @@ interface Installed {
 /** A secure channel, and whose key is at its far end. */
 interface Proven extends ProvenKey {
   readonly channel: SecureChannel;
+  readonly via: string | undefined;
 }
+
+/** Finishes an inbound takeover. It runs outside the handshake's time limit, which must not break a promise. */
+type Follow = () => Promise<Link>;
 
 /** Makes a link of a pipe: the preamble, a handshake, and then a `Hello` each way. */
 export class Upgrader {
@@ -76,24 +85,28 @@ export class Upgrader {
       };
     const dial = dialing((pipe, address) => this.asDialer(pipe, address, own));
     const probe = dialing((pipe, address) => this.asProbe(pipe, address, own));
+    const detour = dialing((pipe, address) => this.asDetour(pipe, address, own));
     const listen = transport.listen?.bind(transport);
     const { schemes, indirect = false } = transport;
-    if (!listen) return { schemes, indirect, dial, probe };
+    if (!listen) return { schemes, indirect, dial, probe, detour };
     return {
       schemes,
       indirect,
       dial,
       probe,
+      detour,
       listen: (address, accept) =>
         listen(address, (pipe) =>
           accept({
             remote: pipe.remote,
             establish: (signal) =>
-              reporter.attempt(
-                'handshake',
-                'inbound',
-                this.guard(pipe, signal, () => this.asListener(pipe, own)),
-              ),
+              reporter
+                .attempt(
+                  'handshake',
+                  'inbound',
+                  this.guard(pipe, signal, () => this.asListener(pipe, own)),
+                )
+                .then((result) => (typeof result === 'function' ? result() : result)),
             refuse: () => {
               pipe.write([encodeAnswer(STATUS.busy)]);
               pipe.destroy();
@@ -149,6 +162,25 @@ export class Upgrader {
     };
   }
 
+  private async asDetour(pipe: Pipe, address: Address, own: Installed | undefined): Promise<Detour> {
+    const path = pathOf(await this.callOn(pipe, address, own), address);
+    const secured = path.channel.pipe;
+    return {
+      address: path.address,
+      close: () => hangUp(secured),
+      destroy: () => secured.destroy(),
+      takeOver: async (link) => {
+        try {
+          if (!(link instanceof LaneLink)) throw new PeerbusError('UNSUPPORTED', 'This kind of link cannot move.');
+          await link.takeover.offer(path, this.node.handshakeTimeout);
+        } catch (error) {
+          secured.destroy();
+          throw error;
+        }
+      },
+    };
+  }
+
   private async callOn(pipe: Pipe, address: Address, own: Installed | undefined): Promise<Proven> {
     const installed = own ?? this.preferred;
     if (!installed) throw new PeerbusError('UNSUPPORTED', 'This node has no handshake. Install Noise or Tls.');
@@ -169,7 +201,7 @@ export class Upgrader {
     return proven;
   }
 
-  private async asListener(pipe: Pipe, own: Installed | undefined): Promise<Link> {
+  private async asListener(pipe: Pipe, own: Installed | undefined): Promise<Link | Follow> {
     const wanted = await readPreamble(pipe);
     const installed = wanted === undefined ? undefined : (own ?? this.handshakes.get(wanted));
     if (!installed || installed.handshake.id !== wanted) {
@@ -181,11 +213,12 @@ export class Upgrader {
     pipe.write([ACCEPTED]);
     const proven = await this.secure(pipe, installed, 'listener', undefined);
 
-    const { network, greeting, refusal } = await readHello(proven.channel.pipe, proven.id);
+    const { network, greeting, refusal, takeover } = await readHello(proven.channel.pipe, proven.id);
     if (refusal) {
       await hangUp(proven.channel.pipe);
       throw PROBED;
     }
+    if (takeover) return this.considerTakeover(proven, parseAddress(pipe.remote), takeover);
     if (!proven.sameNetwork || network !== this.node.network) {
       proven.channel.pipe.write([
         encodeRefusal({ code: 'WRONG_NETWORK', message: 'This node is on another network.' }),
@@ -195,6 +228,20 @@ export class Upgrader {
       throw new PeerbusError('WRONG_NETWORK', `${pipe.remote} is on the network ${networks}.`);
     }
     return this.link(proven, greeting, parseAddress(pipe.remote), 'inbound');
+  }
+
+  private async considerTakeover(proven: Proven, from: Address, token: Uint8Array): Promise<Follow> {
+    const path = pathOf(proven, from);
+    const link = this.node.movable(proven.id, from);
+    if (!(link instanceof LaneLink)) {
+      path.channel.pipe.write([NOT_MOVABLE]);
+    } else if (link.takeover.consider(path, token)) {
+      const moved = link.takeover.follow(path, this.node.handshakeTimeout).then(() => link);
+      moved.catch(ignore);
+      return () => moved;
+    }
+    await hangUp(path.channel.pipe);
+    throw new PeerbusError('REFUSED', `${path.channel.pipe.remote} may not take over a link.`);
   }
 
   private async secure(
@@ -216,7 +263,7 @@ export class Upgrader {
       },
     });
     if (!far) throw new PeerbusError('HANDSHAKE_FAILED', `The handshake '${handshake.id}' never checked a proof.`);
-    return { channel, id: far.id, sameNetwork: far.sameNetwork };
+    return { channel, via: pipe.via, id: far.id, sameNetwork: far.sameNetwork };
   }
 
   private checkId(id: string, expected: string | undefined, pipe: Pipe): void {
@@ -230,10 +277,11 @@ export class Upgrader {
     }
   }
 
-  private link({ channel, id }: Proven, remote: Greeting, at: Address, direction: Direction): Link {
-    const ends = { localId: this.node.identity.id, remote, address: formatAddress({ ...at, id }), direction };
+  private link(proven: Proven, remote: Greeting, at: Address, direction: Direction): Link {
+    const { channel, id } = proven;
+    const ends = { localId: this.node.identity.id, remote, direction };
     const readGreeting = direction === 'outbound' ? () => greetingOf(channel.pipe, id) : undefined;
-    return new LaneLink(channel, ends, { hello: this.hello(), readGreeting }, this.node.clock);
+    return new LaneLink(pathOf(proven, at), ends, { hello: this.hello(), readGreeting }, this.node.clock);
   }
 
   /** Of a running node's greeting only the addresses change, so it is encoded again only when they have. */
@@ -253,6 +301,10 @@ function install(handshake: Handshake): Installed {
     throw new PeerbusError('BAD_PLUGIN', `The handshake id ${quoted(String(handshake.id))} ${rule}.`);
   }
   return { handshake, preamble: encodePreamble(handshake.id) };
+}
+
+function pathOf({ channel, via, id }: Proven, at: Address): Path {
+  return { channel, via, address: formatAddress({ ...at, id }) };
 }
 
 /** The greeting of a listener whose proof has shown it to be on this network. */

@@ -136,6 +136,9 @@ export class Received implements Context {
       const problem = `${quoted(name)} was sent as ${theirs}, but the receiver has it as ${ours}`;
       throw new PeerbusError('CODEC_MISMATCH', `${problem}. Use one definition at both ends.`, details);
     }
+    if (!type.relay && this.kind !== 'reply' && this.peer.features.relayed) {
+      throw new PeerbusError('REFUSED', `${quoted(name)} came through a relay, and has { relay: false }.`, details);
+    }
     if (!this.mayBe(type)) {
       const needed = this.early ? 'admission' : 'gossip';
       const how = this.early ? 'before its peer was admitted' : 'from an author other than its peer';

@@ -1,4 +1,4 @@
-import type { Link, LinkTransport, Probe } from '../connection/link.js';
+import type { Detour, Link, LinkTransport, Probe } from '../connection/link.js';
 import { type Address, formatAddress } from '../identity/address.js';
 import type { Clock, Timer } from '../platform/clock.js';
 import type { Doorkeepers } from './doorkeepers.js';
@@ -29,6 +29,14 @@ export function dialRace(node: RaceContext, addresses: readonly Address[], signa
 /** As `dialRace`, to learn only which address answers. */
 export function probeRace(node: RaceContext, addresses: readonly Address[], signal: AbortSignal): Promise<Probe> {
   return race(node, addresses, signal, (transport, ...args) => transport.probe?.(...args) ?? transport.dial(...args));
+}
+
+/** As `dialRace`, for a connection that is to take over a link. */
+export function detourRace(node: RaceContext, addresses: readonly Address[], signal: AbortSignal): Promise<Detour> {
+  return race(node, addresses, signal, async (transport, address, attempt) => {
+    if (transport.detour) return transport.detour(address, attempt);
+    throw new PeerbusError('UNSUPPORTED', `A ${address.scheme}:// connection cannot take over a link.`);
+  });
 }
 
 type Open<T> = (transport: LinkTransport, address: Address, signal: AbortSignal) => Promise<T>;

@@ -2,13 +2,14 @@ import type { Link, Probe } from '../connection/link.js';
 import { formatAddress, parseAddress } from '../identity/address.js';
 import { checkOptions, rules } from './check-options.js';
 import { claimedAddresses } from './claimed-addresses.js';
-import { dialRace, probeRace, type RaceContext, summarize } from './dial-race.js';
+import { detourRace, dialRace, probeRace, type RaceContext, summarize } from './dial-race.js';
 import { type DialTarget, parseTarget } from './dial-target.js';
 import type { DisconnectReason } from './disconnect-reason.js';
 import { abortError, coded, PeerbusError } from './errors.js';
 import type { ConnectOptions } from './local-node.js';
 import type { Peer } from './peer.js';
 import { ignore } from './promises.js';
+import { RemotePeer } from './remote-peer.js';
 import type { Roster } from './roster.js';
 import type { Resolver } from './seams.js';
 import type { Session } from './session.js';
@@ -61,16 +62,38 @@ export class Dialer {
   async probe(given: string | readonly string[], signal?: AbortSignal): Promise<string> {
     const { addresses } = parseTarget(given);
     if (addresses.length === 0) throw new PeerbusError('BAD_ADDRESS', 'probe() takes addresses, not a bare id.');
+    const link = await this.whileOpen([signal], (either) => probeRace(this.node, addresses, either));
+    this.hangUp(link);
+    return link.address;
+  }
+
+  /** Once the winner of the race has been offered to the link, `signal` no longer counts. */
+  async move(peer: Peer, given: string | readonly string[], signal?: AbortSignal): Promise<void> {
+    const session = RemotePeer.sessionOf(peer);
+    if (!session) throw new PeerbusError('BAD_OPTION', "move() takes one of this node's peers.");
+    const { addresses } = parseTarget([session.id, given].flat());
+    if (addresses.length === 0) throw new PeerbusError('BAD_ADDRESS', 'move() takes addresses, not a bare id.');
+    if (session.outbox.closed) throw session.outbox.closed;
+    if (!session.admitted) throw new PeerbusError('NOT_ADMITTED', 'A link can move only once its peer is admitted.');
+    const detour = await this.whileOpen([signal, session.signal], (either) => detourRace(this.node, addresses, either));
+    await detour.takeOver(session.link);
+  }
+
+  /** Runs `work` under a signal that follows the given ones, and the node's. */
+  private async whileOpen<T>(
+    given: readonly (AbortSignal | undefined)[],
+    work: (signal: AbortSignal) => Promise<T>,
+  ): Promise<T> {
     const either = new AbortController();
-    const signals = signal ? [this.closing, signal] : [this.closing];
+    const signals = [this.closing, ...given.filter((signal) => signal !== undefined)];
     const abort = (): void => either.abort(signals.find(({ aborted }) => aborted)?.reason);
     for (const each of signals) each.addEventListener('abort', abort);
     if (signals.some(({ aborted }) => aborted)) abort();
-    const link = await probeRace(this.node, addresses, either.signal).finally(() => {
+    try {
+      return await work(either.signal);
+    } finally {
       for (const each of signals) each.removeEventListener('abort', abort);
-    });
-    this.hangUp(link);
-    return link.address;
+    }
   }
 
   /** In order, since a reset in the middle of a handshake would be a warning in the other node's log. */

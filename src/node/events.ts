@@ -35,6 +35,8 @@ export interface NodeEvents {
   peerDisconnect: [peer: Peer, reason: DisconnectReason];
   /** `peer.held` has changed. */
   peerHold: [peer: Peer];
+  /** Another connection has taken over the peer's link, so its `address`, `endpoint` and `features` may differ. */
+  peerMove: [peer: Peer];
   /** `node.addresses` has been replaced. */
   addresses: [addresses: readonly string[]];
   message: [event: MessageEvent];

@@ -21,6 +21,8 @@ export class Gate {
   private pendingCount = 0;
   private running = false;
   private readonly perSource = new Map<string, number>();
+  /** What each admitted session counts against: the source of its latest inbound connection. */
+  private readonly sources = new WeakMap<Session, string>();
 
   /** @param started Resolves when the node may have peers. Until then, arrivals wait. */
   constructor(
@@ -61,7 +63,9 @@ export class Gate {
     const { reporter } = this.roster.services;
     try {
       await (this.running ? this.started : this.startOrAbort(signal));
-      pending.session = this.roster.adopt(await arrival.establish(signal), false);
+      const link = await arrival.establish(signal);
+      if (link.hasMoved) return this.roster.find(link.remote.id);
+      pending.session = this.roster.adopt(link, false);
       if (signal.aborted) drop(pending.session, signal.reason);
     } catch (thrown) {
       const error = coded(thrown, 'HANDSHAKE_FAILED', `The handshake with ${arrival.remote} failed`);
@@ -100,8 +104,12 @@ export class Gate {
 
   /** Apart from `arrive`, so that a live peer keeps nothing of its handshake in memory. */
   private async countUntilReleased(source: string, session: Session | undefined): Promise<void> {
-    await session?.released;
-    this.count(source, -1);
+    if (!session) return this.count(source, -1);
+    const before = this.sources.get(session);
+    this.sources.set(session, source);
+    if (before !== undefined) return this.count(before, -1);
+    await session.released;
+    this.count(this.sources.get(session), -1);
   }
 
   private count(source: string | undefined, change: number): void {

@@ -15,7 +15,14 @@ import type { Peer } from './peer.js';
 import { ignore, rejected } from './promises.js';
 import { RemotePeer } from './remote-peer.js';
 import type { Reporter } from './reporter.js';
-import { type Delivery, type DeliveryOutcome, type Doorkeeper, type Resolver, Seams } from './seams.js';
+import {
+  type AddressEditor,
+  type Delivery,
+  type DeliveryOutcome,
+  type Doorkeeper,
+  type Resolver,
+  Seams,
+} from './seams.js';
 import type { Session } from './session.js';
 import type { Transports } from './transports.js';
 
@@ -32,6 +39,8 @@ export interface SeamParts {
   listening(): string[];
   listen(address: string): Promise<string[]>;
   probe(addresses: string | readonly string[], signal?: AbortSignal): Promise<string>;
+  editAddresses(edit: AddressEditor): () => void;
+  move(peer: Peer, addresses: string | readonly string[], signal?: AbortSignal): Promise<void>;
   self(): Session;
 }
 
@@ -79,6 +88,14 @@ export class NodeSeams extends Seams {
 
   probe(addresses: string | readonly string[], signal?: AbortSignal): Promise<string> {
     return this.#parts.probe(addresses, signal);
+  }
+
+  editAddresses(edit: AddressEditor): () => void {
+    return this.#parts.editAddresses(edit);
+  }
+
+  move(peer: Peer, addresses: string | readonly string[], signal?: AbortSignal): Promise<void> {
+    return this.#parts.move(peer, addresses, signal);
   }
 
   pace(peer: Peer, pacing: Pacing): boolean {

@@ -58,7 +58,7 @@ export type PluginName = string | (abstract new (...args: never[]) => object);
 export interface Peer {
   /** Its proven identity: on our own links, its Ed25519 public key in lower-case hex. */
   readonly id: string;
-  /** The far end of the link. On an inbound link that is where it came from, which may not be dialable. */
+  /** The far end of the link's connection. If the peer made that, it is where it came from, and may not be dialable. */
   readonly address: string;
   /** The far end as the transport sees it: an IP address, also where `address` has the host name that was dialed. */
   readonly endpoint: string;

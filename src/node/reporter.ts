@@ -14,7 +14,19 @@ const MAX_ENTRY_LENGTH = 2000;
 /** Where a node's events go, and the failures that have no caller. Peers can cause those, so the log is rationed. */
 export class Reporter {
   readonly events = new Emitter<NodeEvents>(
-    ['peerConnect', 'peerDisconnect', 'peerHold', 'addresses', 'message', 'drop', 'dial', 'handshake', 'ping', 'error'],
+    [
+      'peerConnect',
+      'peerDisconnect',
+      'peerHold',
+      'peerMove',
+      'addresses',
+      'message',
+      'drop',
+      'dial',
+      'handshake',
+      'ping',
+      'error',
+    ],
     (thrown, name) => {
       const error = coded(thrown, 'HANDLER_FAILED', `A listener of the event '${name}' failed`);
       if (name === 'error') this.log('error', error);

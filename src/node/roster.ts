@@ -1,6 +1,6 @@
 import type { Link } from '../connection/link.js';
 import type { Services } from '../message/exchange.js';
-import type { DisconnectReason } from './disconnect-reason.js';
+import type { Cause, DisconnectReason } from './disconnect-reason.js';
 import type { Doorkeepers } from './doorkeepers.js';
 import type { Peer } from './peer.js';
 import { RemotePeer } from './remote-peer.js';
@@ -51,6 +51,20 @@ export class Roster implements SessionKeeper {
     else if (link.localId < session.id) this.choose(session);
     if (link.awaitsGreeting) this.vouch(session);
     return session;
+  }
+
+  /** Drains every link. One that carries others waits for those, since a draining link takes no more of their bytes. */
+  disconnectAll(cause: Cause): void {
+    const carried = [...this.sessions].filter(({ link }) => link.via !== undefined);
+    for (const session of this.sessions) {
+      const riders = session.link.via === undefined ? carried.filter(({ link }) => link.via === session.id) : [];
+      if (riders.length === 0) {
+        session.disconnect(cause);
+      } else {
+        session.inbox.dispatcher.excuseCurrent();
+        Promise.all(riders.map(({ released }) => released)).then(() => session.disconnect(cause));
+      }
+    }
   }
 
   facade(session: Session): Peer {

@@ -1,6 +1,6 @@
 import { bytesToHex } from '@noble/hashes/utils.js';
 import { openDataDirectory, sharedAbortController } from '#platform';
-import type { Greeting } from '../connection/link.js';
+import type { Greeting, Link } from '../connection/link.js';
 import { LoopbackLink } from '../connection/loopback-link.js';
 import { Upgrader } from '../connection/upgrader.js';
 import { type Address, parseAddress } from '../identity/address.js';
@@ -42,7 +42,7 @@ import type { Peer } from './peer.js';
 import { deferred, ignore, RESOLVED, rejected } from './promises.js';
 import { Reporter } from './reporter.js';
 import { Roster } from './roster.js';
-import { Seams } from './seams.js';
+import { type AddressEditor, Seams } from './seams.js';
 import { Session } from './session.js';
 import { Transports } from './transports.js';
 import { VERSION } from './version.js';
@@ -91,6 +91,7 @@ class RunningNode extends LocalNode {
   readonly #services: Services & { readonly clock: ScopedClock };
   readonly #announced = new Map<string, readonly number[]>();
   readonly #transports = new Transports();
+  readonly #editors: AddressEditor[] = [];
   readonly #roster: Roster;
   readonly #dialer: Dialer;
   readonly #broadcaster: Broadcaster;
@@ -98,6 +99,8 @@ class RunningNode extends LocalNode {
   readonly #closing = sharedAbortController();
   readonly #closed = deferred();
   #phase: 'starting' | 'running' | 'draining' | 'cleaning' = 'starting';
+  /** What is advertised, before the editors have had their say. */
+  #unedited: readonly string[] = [];
   #self: Session | undefined;
   /** Set once every plugin has been built, and so has added its transports. */
   #gate: Gate | undefined;
@@ -143,18 +146,27 @@ class RunningNode extends LocalNode {
 
     const { handshakeTimeout } = limits;
     const greeting = (): Greeting => this.#greeting();
+    const movable = (peer: string, from: Address): Link | undefined => {
+      const session = this.#roster.find(peer);
+      return session?.state === 'open' && doorkeepers.mayDial({ ...from, id: peer }) ? session.link : undefined;
+    };
     const seams = new NodeSeams({
       limits,
       router: this.#services.router,
       reporter,
       transports,
-      upgrader: new Upgrader({ identity, cryptography, clock, reporter, network, handshakeTimeout, greeting }),
+      upgrader: new Upgrader({ identity, cryptography, clock, reporter, network, handshakeTimeout, greeting, movable }),
       resolvers: this.#dialer.resolvers,
       doorkeepers,
       advertise: (addresses) => this.#advertise(addresses.map(parseAddress)),
       listening: () => transports.addresses(id, undefined),
       listen: async (address) => this.#listen(parseAddress(address)),
       probe: (addresses, signal) => this.#dialer.probe(addresses, signal),
+      editAddresses: (edit) => {
+        this.#editors.push(edit);
+        return () => this.#publishAddresses();
+      },
+      move: (peer, addresses, signal) => this.#dialer.move(peer, addresses, signal),
       self: () => this.#selfSession(),
     });
     this.#plugins = new PluginHost({
@@ -262,7 +274,7 @@ class RunningNode extends LocalNode {
     const first = this.#phase !== 'draining';
     this.#phase = 'draining';
     if (first) this.#closing.abort(new PeerbusError(NODE_CLOSED.code, NODE_CLOSED.message));
-    for (const session of this.#roster.sessions) session.disconnect(NODE_CLOSED);
+    this.#roster.disconnectAll(NODE_CLOSED);
     if (first) this.#shutDown();
     return this.closed;
   }
@@ -335,7 +347,13 @@ class RunningNode extends LocalNode {
   }
 
   #advertise(addresses: readonly Address[] | undefined): void {
-    this.addresses = Object.freeze(this.#transports.addresses(this.id, addresses));
+    this.#unedited = this.#transports.addresses(this.id, addresses);
+    this.#publishAddresses();
+  }
+
+  #publishAddresses(): void {
+    const edited = this.#editors.reduce((addresses, edit) => edit(addresses), this.#unedited);
+    this.addresses = Object.freeze([...edited]);
     const signal = { kind: 'addresses', addresses: this.#greeting().addresses } as const;
     for (const { link, reason } of this.#roster.sessions) if (!reason) link.signal?.(signal);
     this.#services.reporter.events.emit('addresses', this.addresses);

@@ -15,9 +15,15 @@ export interface Resolver {
   resolve(id: string, signal: AbortSignal): readonly string[] | Promise<readonly string[]>;
 }
 
+/** Given addresses, each with an id, it returns those to advertise. */
+export type AddressEditor = (addresses: readonly string[]) => readonly string[];
+
 /** Has a say in which addresses the node dials, and in who gets one of `limits.maxPeers`. Both answers are synchronous. */
 export interface Doorkeeper {
-  /** Asked before every dial, whoever makes it. `false` fails that address with `REFUSED`. */
+  /**
+   * Asked before every dial, whoever makes it. `false` fails that address with `REFUSED`. It is also asked about the
+   * source of an inbound connection that is to take over a link.
+   */
   mayDial?(address: Address): boolean;
   /**
    * Asked once every `admit` hook has agreed, so that nobody is evicted for a peer that is then refused. `false` turns
@@ -79,6 +85,19 @@ export abstract class Seams {
 
   /** Replaces `node.addresses`, and tells the peers. */
   abstract advertise(addresses: readonly string[]): void;
+
+  /**
+   * Has `edit` change whatever is advertised, by the option or by `advertise`, before it becomes `node.addresses`.
+   * Returns a function to call whenever `edit` would give another result.
+   */
+  abstract editAddresses(edit: AddressEditor): () => void;
+
+  /**
+   * Dials a peer's addresses, and moves its link to the first that answers. Messages, requests and streams go on in
+   * order, and both ends emit `peerMove`. It fails as `connect` does, or with `REFUSED` if the link is moving already or
+   * would go from a direct path to a relayed one; the link then stays as it was.
+   */
+  abstract move(peer: Peer, addresses: string | readonly string[], signal?: AbortSignal): Promise<void>;
 
   /**
    * Dials one node's addresses, hangs up once its key has answered, and resolves to the address that did. It tests an

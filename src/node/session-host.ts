@@ -12,6 +12,7 @@ export interface Hosted {
   readonly calls: Calls;
   onSignal(signal: Signal): void;
   onGreeted(): void;
+  onMoved(): void;
   onSent(): void;
   onLinkEnded(cause: Cause, remote: boolean): void;
 }
@@ -70,6 +71,10 @@ export class SessionHost implements LinkHost {
 
   greeted(): void {
     this.session.onGreeted();
+  }
+
+  moved(): void {
+    this.session.onMoved();
   }
 
   sent(): void {

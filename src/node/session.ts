@@ -230,6 +230,11 @@ export class Session implements Exchange, Holder, Held {
     if (this.admitDue) this.admit();
   }
 
+  onMoved(): void {
+    this.holds.touch();
+    this.services.reporter.events.emit('peerMove', this.peer);
+  }
+
   onSent(): void {
     this.outbox.sent();
     this.inbox.sent();

@@ -11,8 +11,11 @@ export type DatagramReceiver = (bytes: Uint8Array, from: Endpoint) => void;
 export interface DatagramSocket {
   /** Where it is bound, with the real port. */
   readonly local: Endpoint;
-  /** Sends one packet to an IP address, not a name. `bytes` must not change afterwards. A failure is a lost packet. */
-  send(bytes: Uint8Array, to: Endpoint): void;
+  /**
+   * Sends one packet to an IP address, not a name. `bytes` must not change afterwards. A failure is a lost packet.
+   * @param hops Its time to live, from 1 to 255: the router that many hops away drops it.
+   */
+  send(bytes: Uint8Array, to: Endpoint, hops?: number): void;
   /** Safe to call twice. */
   close(): Promise<void>;
 }

@@ -7,6 +7,8 @@ import { type DatagramReceiver, type DatagramSocket, Datagrams, type Endpoint } 
 /** Linux's default holds about 90 packets, which one busy turn of the event loop overflows. */
 const RECEIVE_BUFFER = 2 << 20;
 
+const USUAL_HOPS = 64;
+
 class NodeDatagrams extends Datagrams {
   async bind({ host, port }: Endpoint, receive: DatagramReceiver): Promise<DatagramSocket> {
     const { createSocket } = await import('node:dgram');
@@ -30,10 +32,14 @@ class NodeDatagrams extends Datagrams {
     let closing: Promise<void> | undefined;
     return {
       local: { host: bound.address, port: bound.port },
-      send(bytes, to) {
+      send(bytes, to, hops) {
         // A peer may have named the endpoint. Node would throw for a bad port, and look up a name.
         const isEndpoint = isIP(to.host) === family && Number.isInteger(to.port) && to.port > 0 && to.port < 65_536;
-        if (isEndpoint && !closing) socket.send(bytes, to.port, to.host);
+        if (!isEndpoint || closing) return;
+        // The time to live is the socket's. These two ticks fall just before and after the one that sends.
+        if (hops) process.nextTick(() => socket.setTTL(hops));
+        socket.send(bytes, to.port, to.host);
+        if (hops) process.nextTick(() => socket.setTTL(USUAL_HOPS));
       },
       close() {
         // Node hands a packet to the kernel a tick after `send`, and would drop the last ones.

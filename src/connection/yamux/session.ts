@@ -48,6 +48,8 @@ export interface SessionOwner {
 /** Many streams over one pipe, as yamux. All that a tick queues leaves in one write. */
 export class YamuxSession implements PipeReader, StreamContext {
   readonly streams = new Map<number, YamuxStream>();
+  /** As on the first pipe, since the streams' queues go by it for life. */
+  readonly copiesWrites: boolean;
   bytesSent = 0;
   bytesReceived = 0;
   /** The bytes of data and credit in both directions. */
@@ -82,23 +84,26 @@ export class YamuxSession implements PipeReader, StreamContext {
 
   /** @param preface Bytes that precede the first frame. They leave in this tick, in one write with its frames. */
   constructor(
-    private readonly pipe: Pipe,
+    private pipe: Pipe,
     role: 'client' | 'server',
     private readonly owner: SessionOwner,
     private preface?: Uint8Array,
   ) {
+    this.copiesWrites = pipe.copiesWrites;
     this.nextId = role === 'client' ? 1 : 2;
     if (preface) this.flushSoon();
-  }
-
-  get copiesWrites(): boolean {
-    return this.pipe.copiesWrites;
   }
 
   /** Begins to read. It may have written already, and missed the pipe's `drain`. */
   start(): void {
     if (this.blocked) this.drain();
     this.pipe.attach(this);
+  }
+
+  /** Writes to `pipe` from now on. It is read from the next `start`. */
+  redirect(pipe: Pipe): void {
+    this.pipe = pipe;
+    this.drain();
   }
 
   /** False once the session has closed, the peer has sent a GoAway, or the ids have run out. */
@@ -260,7 +265,8 @@ export class YamuxSession implements PipeReader, StreamContext {
     this.bytesSent += length;
     if (this.preface) frames.unshift(this.preface);
     this.preface = undefined;
-    this.blocked = !this.pipe.write(frames);
+    const mustCopy = this.copiesWrites && !this.pipe.copiesWrites;
+    this.blocked = !this.pipe.write(mustCopy ? [concat(frames)] : frames);
     return length;
   }
 

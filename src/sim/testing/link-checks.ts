@@ -78,9 +78,11 @@ export const LINK_CHECKS: Record<string, (start: Start) => Promise<void>> = {
   async 'keeps many connections apart'(start) {
     const hub = await start();
     hub.on(Echo, (value) => value);
+    // A transport may have links of its own, as to a relay.
+    const before = hub.peers.size;
     const visit = async (size: number): Promise<void> => checkEcho(await (await start()).connect(hub.addresses), size);
     await Promise.all(Array.from({ length: 12 }, (_, index) => visit(50_000 + index)));
-    assert.equal(hub.peers.size, 12);
+    assert.equal(hub.peers.size - before, 12);
   },
 
   async 'fails to dial a closed listener, and gives up an aborted dial'(start) {
@@ -96,7 +98,10 @@ export const LINK_CHECKS: Record<string, (start: Start) => Promise<void>> = {
   async 'refuses a wrong key and a wrong network'(start) {
     const [dialer, listener, stranger] = [await start(), await start(), await start({ network: 'another' })];
     const misnamed = listener.addresses.map((address) => address.replace(listener.id, stranger.id));
-    await assert.rejects(dialer.connect(misnamed), { code: 'WRONG_PEER' });
+    const refusal = await dialer.connect(misnamed).catch(({ code }) => code);
+    // A relay routes by the id, and so finds no node at all.
+    const { relayed } = (await dialer.connect(listener.addresses)).features;
+    assert.match(String(refusal), relayed ? /^(WRONG_PEER|DIAL_FAILED)$/ : /^WRONG_PEER$/);
     await assert.rejects(dialer.connect(stranger.addresses), { code: 'WRONG_NETWORK' });
   },
 

@@ -1,0 +1,332 @@
+import { bytes, configure, json, message, request, Seams, stream, text } from 'peerbus';
+import { Discovery } from 'peerbus/discovery';
+import { Kademlia } from 'peerbus/kademlia';
+import { Memory } from 'peerbus/memory';
+import { Relay, RelayServer } from 'peerbus/relay';
+import { simulate } from 'peerbus/sim';
+import { describe, expect, test } from 'vitest';
+import { Connect, Reserve } from '../../plugins/relay/wire.js';
+import { behaviour, errorsOf, onSim, onTcp, range, recordingLogger } from '../support/world.js';
+import { addCaller, addHidden, addRelay } from './world.js';
+
+const Count = message('count', json());
+const Echo = request('echo', bytes(), bytes());
+const Upload = stream('upload');
+
+const inSim = (body) => simulate({ seed: 3, latency: [10, 40], defaults: { logger: false } }, body);
+const failure = (promise) =>
+  promise.then(
+    () => 'connected',
+    ({ code, message }) => `${code}: ${message}`,
+  );
+
+async function trio(world, options = {}) {
+  const relay = await addRelay(world, options);
+  const [hidden, caller] = [await addHidden(world, relay), await addCaller(world)];
+  hidden.on(Echo, (value) => value);
+  return { relay, hidden, caller, server: relay.get(RelayServer) };
+}
+
+describe('a circuit', () => {
+  behaviour('reaches a node that has no listener, and leaves nothing behind', async (world) => {
+    const { relay, hidden, caller, server } = await trio(world);
+    expect(hidden.addresses).toEqual([expect.stringMatching(`^relay://${hidden.id}@[\\d.:]+/${relay.id}/(tcp|sim)$`)]);
+    const peer = await caller.connect(hidden.addresses);
+    expect([peer.features.relayed, hidden.peers.get(caller.id).features.relayed]).toEqual([true, true]);
+    expect(await peer.request(Echo, Uint8Array.of(7))).toEqual(Uint8Array.of(7));
+    expect(server.stats).toMatchObject({ reservations: 1, circuits: 1 });
+    await peer.disconnect();
+    await world.until(() => server.stats.circuits === 0);
+  });
+
+  behaviour('delivers all that was sent before its node closes', async (world) => {
+    for (const callerCloses of [true, false]) {
+      const { hidden, caller } = await trio(world);
+      await caller.connect(hidden.addresses);
+      const [from, to] = callerCloses ? [caller, hidden] : [hidden, caller];
+      const [peer, got] = [from.peers.get(to.id), []];
+      to.on(Count, ([number]) => got.push(number));
+      for (const number of range(2000)) peer.send(Count, [number, 'x'.repeat(500)]);
+      await from.close();
+      expect(got).toEqual(range(2000));
+      expect((await peer.closed).drained).toBe(true);
+    }
+  });
+
+  test('shows the relay only ciphertext', () =>
+    onTcp(async (world) => {
+      const seen = [];
+      const relay = await addRelay(world);
+      const hidden = await addHidden(world, relay);
+      relay.get(Seams).wrapHandlers((handler, type) => (value, ctx) => {
+        if (type.name !== 'relay/connect') return handler(value, ctx);
+        const tap = new TransformStream({ transform: (chunk, out) => out.enqueue(seen[seen.push(chunk) - 1]) });
+        return handler({ ...value, readable: value.readable.pipeThrough(tap) }, ctx);
+      });
+      hidden.on(Echo, (value) => value);
+      const secret = Buffer.from('a secret '.repeat(1000));
+      await (await (await addCaller(world)).connect(hidden.addresses)).request(Echo, secret);
+      expect(Buffer.concat(seen).length).toBeGreaterThan(secret.length);
+      expect(Buffer.concat(seen).includes('a secret')).toBe(false);
+    }));
+
+  test('makes the relay hold little for an end that does not read', () =>
+    onSim(async (world) => {
+      const { hidden, caller, server } = await trio(world);
+      hidden.on(Upload, () => {});
+      const writer = (await (await caller.connect(hidden.addresses)).open(Upload)).writable.getWriter();
+      for (const _ of range(40)) writer.write(new Uint8Array(1 << 18)).catch(() => {});
+      await world.sleep(5000);
+      expect(server.stats.bytes).toBeGreaterThan(1 << 17);
+      expect(server.stats.bytes).toBeLessThan(1 << 20);
+      caller.peers.get(hidden.id).abort();
+    }));
+
+  test('carries no type with relay: false, even from a peer that defines it otherwise', () =>
+    onSim(async (world) => {
+      const { hidden, caller } = await trio(world);
+      const Secret = request('secret', text(), text(), { relay: false });
+      const errors = errorsOf(hidden);
+      hidden.on(Secret, () => 'told');
+      const peer = await caller.connect(hidden.addresses);
+      await expect(peer.request(Secret, '')).rejects.toMatchObject({ code: 'UNSUPPORTED' });
+      await expect(peer.request(request('secret', text(), text()), '')).rejects.toMatchObject({ code: 'REFUSED' });
+      expect(errors).toHaveLength(1);
+    }));
+
+  test('gives way to a direct path, and never the reverse', () =>
+    onSim(async (world) => {
+      const { relay, hidden, caller, server } = await trio(world);
+      const peer = await caller.connect(hidden.addresses);
+      await hidden.get(Seams).move(hidden.peers.get(caller.id), caller.addresses);
+      await world.until(() => server.stats.circuits === 0);
+      expect(peer.features.relayed).toBe(false);
+      await expect(caller.get(Seams).move(peer, hidden.addresses)).rejects.toThrow('never moves to a relay');
+      await relay.close();
+      await peer.request(Echo, Uint8Array.of(1));
+    }));
+
+  test('works through a relay in memory', () =>
+    onTcp(async (world) => {
+      const plugins = [Memory];
+      const relay = await addRelay(world, {}, { listen: 'memory://0', plugins });
+      const hidden = await addHidden(world, relay, {}, { plugins });
+      await (await (await addCaller(world, { plugins })).connect(hidden.addresses)).ping();
+    }));
+});
+
+describe('a relay', () => {
+  test('forwards only to nodes that have reserved', () =>
+    onSim(async (world) => {
+      const { relay, hidden, caller } = await trio(world);
+      const bystander = await addCaller(world);
+      await bystander.connect(relay.addresses);
+      const address = hidden.addresses[0].replace(hidden.id, bystander.id);
+      expect(await failure(caller.connect(address))).toMatch(/DIAL_FAILED.*no reservation/);
+    }));
+
+  test('serves only whom it allows, and does not tell others who is there', () =>
+    onSim(async (world) => {
+      const [hiddenKey, callerKey] = ['11', '22'].map((byte) => byte.repeat(32));
+      const ids = [];
+      for (const key of [hiddenKey, callerKey]) ids.push((await world.add({ key })).id);
+      const relay = await addRelay(world, { allow: ids });
+      const hidden = await addHidden(world, relay, {}, { key: hiddenKey });
+      await (await addCaller(world, { key: callerKey })).connect(hidden.addresses);
+      const { logger, matching } = recordingLogger();
+      const stranger = await world.add({ logger, plugins: [configure(Relay, { relays: relay.addresses })] });
+      await expect(stranger.get(Relay).reserved()).rejects.toMatchObject({ code: 'TIMEOUT' });
+      expect(matching(/^warn .*does not serve/).length).toBeGreaterThan(0);
+      for (const address of [hidden.addresses[0], hidden.addresses[0].replace(hidden.id, 'ab'.repeat(32))]) {
+        expect(await failure(stranger.connect(address))).toMatch(/REFUSED.*does not serve/);
+      }
+    }));
+
+  test('limits reservations, in all and by IP, and gives a freed place to one that waited', () =>
+    onSim(async (world) => {
+      const relay = await addRelay(world, { maxReservations: 3, maxReservationsPerIp: 2 });
+      const nodes = [];
+      for (const last of [1, 1, 1, 2, 3]) {
+        nodes.push(
+          await world.add({ ip: `192.0.2.${last}`, plugins: [configure(Relay, { relays: relay.addresses })] }),
+        );
+        await world.sleep(200);
+      }
+      const counts = () => nodes.map((node) => node.get(Relay).reservations.length);
+      expect(counts()).toEqual([1, 1, 0, 1, 0]);
+      await nodes[3].close();
+      await world.until(() => counts()[4] === 1);
+    }));
+
+  test('limits circuits: in all, for a dialer, and for a pair', () =>
+    onSim(async (world) => {
+      const { relay, hidden, caller } = await trio(world, { maxCircuits: 6, maxCircuitsPerPeer: 5 });
+      const [second, third] = [await addHidden(world, relay), await addHidden(world, relay)];
+      const toRelay = await caller.connect(relay.addresses);
+      for (const _ of range(4)) await toRelay.open(Connect, { target: hidden.id });
+      expect(await failure(caller.connect(hidden.addresses))).toMatch(/REFUSED.*enough circuits/);
+      await caller.connect(second.addresses);
+      expect(await failure(caller.connect(third.addresses))).toMatch(/REFUSED.*maxCircuitsPerPeer/);
+      await second.connect(third.addresses);
+      expect(await failure(third.connect(hidden.addresses))).toMatch(/REFUSED.*\(maxCircuits\)/);
+    }));
+
+  test('cuts a circuit at its limit of bytes or time, and both ends are told', () =>
+    inSim(async (sim) => {
+      const { hidden, caller, server } = await trio(sim, { circuitBytes: 100_000, circuitTime: 60_000 });
+      const first = await caller.connect(hidden.addresses);
+      const back = hidden.peers.get(caller.id);
+      await first.request(Echo, new Uint8Array(40_000));
+      await expect(first.request(Echo, new Uint8Array(40_000))).rejects.toThrow("the relay's limit");
+      expect((await back.closed).code).toBe('CONNECTION_LOST');
+      expect(server.stats.bytes).toBeLessThanOrEqual(100_000);
+      const start = sim.now();
+      await (await caller.connect(hidden.addresses)).closed;
+      expect(Math.floor((sim.now() - start) / 1000)).toBe(60);
+    }));
+
+  test('ends a reservation that is not renewed, and keeps one that is', () =>
+    onSim(async (world) => {
+      const { relay, caller, server } = await trio(world, { reservationTime: 4000 });
+      await (await caller.connect(relay.addresses)).request(Reserve, {});
+      expect(server.stats.reservations).toBe(2);
+      await world.sleep(30_000);
+      expect(server.stats.reservations).toBe(1);
+    }));
+
+  test('tells where a peer is only if that peer asks too', () =>
+    inSim(async (sim) => {
+      const { hidden, caller } = await trio(sim);
+      const peer = await caller.connect(hidden.addresses);
+      expect(await caller.get(Relay).locate(peer)).toBeUndefined();
+      const [own, far] = [caller, hidden].map((node) => sim.info(node).ip);
+      const asked = [caller.get(Relay).locate(peer), hidden.get(Relay).locate(hidden.peers.get(caller.id))];
+      expect(await Promise.all(asked)).toEqual([
+        { own, peer: far },
+        { own: far, peer: own },
+      ]);
+    }));
+});
+
+describe('an unreachable node', () => {
+  test('reserves among its peers, and lets go once it is reachable', () =>
+    onSim(async (world) => {
+      const relays = [await addRelay(world), await addRelay(world), await addRelay(world)];
+      const node = await world.add({ plugins: [Relay] });
+      const direct = node.addresses;
+      const total = () => relays.reduce((sum, relay) => sum + relay.get(RelayServer).stats.reservations, 0);
+      for (const relay of relays) await node.connect(relay.addresses);
+      await world.sleep(1000);
+      expect([total(), node.addresses.length]).toEqual([2, 3]);
+      await relays[0].close();
+      await world.sleep(1000);
+      expect(node.get(Relay).reservations.map(({ relay }) => relay)).toEqual([relays[1].id, relays[2].id]);
+      node.get(Relay).setReachable(true);
+      await world.sleep(1000);
+      expect([total(), node.addresses]).toEqual([0, direct]);
+    }));
+
+  test('comes back to a named relay that restarts', () =>
+    inSim(async (sim) => {
+      const { relay, hidden, caller } = await trio(sim);
+      await sim.crash(relay);
+      await sim.until(() => hidden.addresses.length === 0);
+      await sim.restart(relay);
+      await hidden.get(Relay).reserved();
+      await caller.connect(hidden.addresses);
+    }));
+
+  test('is found by its id alone at a relay that both use', () =>
+    onSim(async (world) => {
+      const { relay, hidden } = await trio(world);
+      expect((await (await addHidden(world, relay)).connect(hidden.id)).features.relayed).toBe(true);
+    }));
+
+  test('finds a relay through Kademlia, and is found there by its id', () =>
+    inSim(async (sim) => {
+      const seed = await sim.add({ plugins: [Discovery] });
+      const joining = configure(Discovery, { seeds: seed.addresses });
+      await sim.addMany(12, { plugins: [joining] });
+      const relay = await addRelay(sim, {}, { plugins: [joining] });
+      const caller = await addCaller(sim, { plugins: [joining] });
+      await sim.sleep(30_000);
+      // With Kademlia alone it meets only the seed, until it looks for relays.
+      const hidden = await sim.add({ inbound: false, plugins: [configure(Relay, { count: 1 }), Kademlia] });
+      await hidden.get(Kademlia).add(seed.addresses);
+      await hidden.get(Relay).reserved();
+      expect(hidden.get(Relay).reservations[0].relay).toBe(relay.id);
+      await sim.sleep(15_000);
+      expect((await caller.get(Kademlia).closest(hidden.id))[0].id).toBe(hidden.id);
+      await caller.peers.get(hidden.id)?.disconnect();
+      expect((await caller.connect(hidden.id)).features.relayed).toBe(true);
+    }));
+});
+
+describe('a private node', () => {
+  test('takes part in a network, and only its relay ever sees its address', () =>
+    inSim(async (sim) => {
+      const relay = await addRelay(sim, {}, { plugins: [Discovery] });
+      const joining = configure(Discovery, { seeds: relay.addresses });
+      const others = [await addRelay(sim, {}, { plugins: [joining] }), await addCaller(sim, { plugins: [joining] })];
+      const friend = await addHidden(sim, relay, {}, { plugins: [joining] });
+      const shown = [];
+      for (const node of [...others, friend]) {
+        node.events.on('peerConnect', (peer) => shown.push(peer.endpoint, ...peer.addresses));
+      }
+      const hidden = await addHidden(sim, relay, { private: true }, { plugins: [joining] });
+      hidden.get(Seams).advertise([`sim://${sim.info(hidden).ip}:1`]);
+      await sim.sleep(120_000);
+
+      expect((await others[1].connect(hidden.id)).features.relayed).toBe(true);
+      expect((await hidden.connect(friend.id)).features.relayed).toBe(true);
+      const asked = [friend.get(Relay).locate(friend.peers.get(hidden.id))];
+      asked.push(hidden.get(Relay).locate(hidden.peers.get(friend.id)));
+      expect(await Promise.all(asked)).toEqual([undefined, undefined]);
+      for (const node of [relay, ...others, friend]) {
+        shown.push(
+          ...node
+            .get(Kademlia)
+            .table.entries()
+            .flatMap(({ addresses }) => addresses),
+        );
+      }
+      expect(shown).toContain(hidden.addresses[0]);
+      expect(shown.filter((address) => address.includes(`${sim.info(hidden).ip}:`))).toEqual([]);
+    }));
+
+  test('dials nothing but its relay, whatever an address claims', () =>
+    inSim(async (sim) => {
+      const [relay, other] = [await addRelay(sim), await addRelay(sim)];
+      const [friend, stranger] = [await addHidden(sim, relay), await addHidden(sim, other)];
+      const hidden = await addHidden(sim, relay, { private: true });
+      const decoy = await sim.add();
+      let knocks = 0;
+      decoy.events.on('handshake', () => knocks++);
+      for (const addresses of [decoy.addresses, stranger.addresses]) {
+        await expect(hidden.connect(addresses)).rejects.toMatchObject({ code: 'REFUSED' });
+      }
+      await hidden.peers.get(relay.id).disconnect();
+      await hidden.connect(decoy.addresses[0].replace(decoy.id, relay.id)).catch(() => {});
+      await hidden.connect(friend.addresses[0].replace(sim.info(relay).ip, sim.info(decoy).ip));
+      await sim.sleep(10_000);
+      expect([knocks, other.peers.has(hidden.id)]).toEqual([0, false]);
+    }));
+});
+
+test('bad options and addresses get coded errors', () =>
+  onSim(async (world) => {
+    const relays = (await addRelay(world)).addresses;
+    for (const [options, code] of [
+      [{ plugins: [configure(Relay, { private: true })] }, 'BAD_OPTION'],
+      [{ plugins: [configure(Relay, { private: true, relays })] }, 'BAD_OPTION'],
+      [{ plugins: [configure(Relay, { relays: 'tcp://192.0.2.1:1' })] }, 'BAD_ADDRESS'],
+      [{ plugins: [configure(RelayServer, { allow: ['me'] })] }, 'BAD_OPTION'],
+      [{ plugins: [Relay], listen: 'relay://192.0.2.1:1' }, 'LISTEN_FAILED'],
+    ]) {
+      await expect(world.add(options)).rejects.toMatchObject({ code });
+    }
+    const [caller, id] = [await addCaller(world), 'ab'.repeat(32)];
+    for (const rest of ['192.0.2.1:1', `192.0.2.1:1/${id}/relay`, `example.org/${id}/ws`]) {
+      await expect(caller.connect(`relay://${id}@${rest}`)).rejects.toMatchObject({ code: 'BAD_ADDRESS' });
+    }
+  }));
