@@ -85,9 +85,9 @@ export function environmentVariable(_name: string): string | undefined {
 }
 
 /** A page has no variable to set another level with, so this is always at `warn`. */
-export function defaultSink(bindings: Record<string, unknown>, _level: string): Sink {
+export function defaultSink(_level: string): Sink {
   const at = (level: 'warn' | 'error') => (fields: object, message?: string) => {
-    console[level]('peerbus: %s', message ?? '', bindings, fields);
+    console[level]('peerbus: %s', message ?? '', fields);
   };
   return { warn: at('warn'), error: at('error') };
 }

@@ -74,7 +74,7 @@ export function createLoggers(option: LoggerOption | undefined, nodeId: string):
   const logger = (plugin?: string): Logger =>
     new GuardedLogger(() => {
       const level = levels.get(plugin?.toLowerCase() ?? '') ?? levels.get('') ?? 'warn';
-      return defaultSink({ node, plugin }, level);
+      return withBindings(defaultSink(level), { node, plugin });
     });
   return { root: logger(), forPlugin: logger };
 }

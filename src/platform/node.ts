@@ -4,14 +4,26 @@ import { randomFillSync } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import { createRequire } from 'node:module';
 import { markAsUntransferable } from 'node:worker_threads';
-import { deflateRawSync, inflateRawSync } from 'node:zlib';
-import pino from 'pino';
-import type { Sink } from './logger.js';
+import type { CreateKeyOptions, DataDirectory, KeyPair, ReadKeyOptions } from './disk.js';
 
-export { openDataDirectory } from './data-directory.js';
-export { createKeyFile, readKeyFile } from './key-file.js';
 export { cryptography } from './node-cryptography.js';
 export { datagrams } from './node-datagrams.js';
+export { defaultSink } from './pino-sink.js';
+
+// What a plain node never uses is loaded on first use, to keep its start short.
+const zlib = () => process.getBuiltinModule('node:zlib');
+
+export async function openDataDirectory(path: string, options: CreateKeyOptions): Promise<DataDirectory> {
+  return (await import('./data-directory.js')).openDataDirectory(path, options);
+}
+
+export async function readKeyFile(path: string, options?: ReadKeyOptions): Promise<KeyPair | undefined> {
+  return (await import('./key-file.js')).readKeyFile(path, options);
+}
+
+export async function createKeyFile(path: string, options?: CreateKeyOptions): Promise<KeyPair> {
+  return (await import('./key-file.js')).createKeyFile(path, options);
+}
 
 /** Small arrays are cut from a pool, as `Buffer.allocUnsafe` does it, but without making a `Buffer` for each. */
 const POOL_SIZE = 8192;
@@ -38,12 +50,12 @@ export function randomBytes(length: number): Uint8Array {
 
 /** Raw DEFLATE at the fastest level, since it runs on the event loop. */
 export function deflate(bytes: Uint8Array): Uint8Array {
-  return deflateRawSync(bytes, { level: 1 });
+  return zlib().deflateRawSync(bytes, { level: 1 });
 }
 
 /** Undoes `deflate`. Throws as soon as the output would pass `maxSize`. */
 export function inflate(bytes: Uint8Array, maxSize: number): Uint8Array {
-  return inflateRawSync(bytes, { maxOutputLength: Math.max(1, maxSize) });
+  return zlib().inflateRawSync(bytes, { maxOutputLength: Math.max(1, maxSize) });
 }
 
 const settled = Promise.resolve();
@@ -66,15 +78,6 @@ export function sharedAbortController(): AbortController {
 
 export function environmentVariable(name: string): string | undefined {
   return process.env[name];
-}
-
-/** One for all nodes, since a pino instance is far dearer than a child. */
-let sharedPino: pino.Logger | undefined;
-
-/** Where the default logger writes what is at `level` or above. */
-export function defaultSink(bindings: Record<string, unknown>, level: string): Sink {
-  sharedPino ??= pino({ name: 'peerbus' }, process.stderr);
-  return sharedPino.child(bindings, { level });
 }
 
 /** For a class with inversify's decorators on a node with no container. Whoever wrote those has loaded it already. */
