@@ -16,6 +16,8 @@ import { StreamPipe } from '../tcp/index.js';
 import { selfSigned } from './certificate.js';
 import { streamOver } from './pipe-stream.js';
 
+export { selfSigned };
+
 const KEY_SIZE = 32;
 
 /** TLS 1.3, bound to the node's key. A node that has it dials with it, and still accepts Noise. */

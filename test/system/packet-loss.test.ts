@@ -17,6 +17,7 @@ interface Row {
 const ROWS: Row[] = [
   { plugin: 'tcp#Tcp', listen: 'tcp://10.0.0.1:0' },
   { plugin: 'utp#Utp', listen: 'utp://10.0.0.1:0' },
+  { plugin: 'quic#Quic', listen: 'quic://10.0.0.1:0' },
   { plugin: 'kcp#Kcp', listen: 'kcp://10.0.0.1:0' },
 ];
 
