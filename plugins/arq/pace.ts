@@ -8,7 +8,7 @@ const MAX_BURST = 64;
 /** Spreads a window of segments over its round trip, so that they do not reach the narrowest queue all at once. */
 export class Pace {
   private credit = MIN_BURST;
-  private updated = 0;
+  private updated = Number.NEGATIVE_INFINITY;
 
   constructor(private readonly window: CongestionWindow) {}
 

@@ -28,10 +28,7 @@ export interface Acknowledgement {
   readonly room: number;
 }
 
-interface Unacknowledged extends Segment, Transmission {
-  /** Resent with no sign that it was lost, so that its arrival says nothing of the others. */
-  guessed: boolean;
-}
+type Unacknowledged = Segment & Transmission;
 
 /** Cuts a stream into segments, and says which to send when, until each is acknowledged. */
 export class Sender {
@@ -93,7 +90,7 @@ export class Sender {
       if (!segment) return;
       this.unacknowledged.delete(seq);
       this.lost.delete(segment);
-      if (!this.flight.land(segment, now)) segment.guessed = true;
+      this.flight.land(segment, now);
       if (!newest || segment.order > newest.order) newest = segment;
     };
     while (this.first < next) settle(this.first++);
@@ -102,7 +99,7 @@ export class Sender {
 
     this.activeAt = now;
     this.silence = undefined;
-    if (!newest.guessed) this.flight.overtakeWith(newest);
+    this.flight.overtakeWith(newest, now);
     // Karn's rule: a resent segment times nothing, and the backoff stays until one has been timed.
     if (!newest.resent) {
       this.window.roundTrip.sample(now - newest.sentAt, now);
@@ -114,11 +111,10 @@ export class Sender {
 
   /** The segments to send now. */
   take(now: number): Segment[] {
-    for (const segment of this.flight.takeLost(now)) this.lose(segment);
-    const segments = now >= this.probeAt ? this.probe(now) : [];
+    const segments = this.recover(now);
+    if (now >= this.probeAt) segments.push(...this.probe(now));
     while (this.hasWork && this.flight.size < this.window.size && this.pace.spend(now)) {
       const [segment = this.cut()] = this.lost;
-      this.lost.delete(segment);
       segments.push(this.launch(segment, now, false));
     }
     if (this.hasWork) this.fullOrder = this.flight.order;
@@ -147,17 +143,26 @@ export class Sender {
   }
 
   private launch(segment: Unacknowledged, now: number, guessed: boolean): Segment {
-    this.flight.launch(segment, now);
-    segment.guessed = guessed;
+    this.lost.delete(segment);
+    this.flight.launch(segment, now, guessed);
     this.activeAt = now;
     return segment;
   }
 
-  private lose(segment: Unacknowledged): void {
-    const fresh = segment.order > this.recoveryOrder;
-    if (fresh) this.recoveryOrder = this.flight.order;
-    this.lost.add(segment);
-    this.window.onLoss(fresh);
+  /** Notes what is newly lost. The first of an event is resent at once, though the window that it cuts be overfull. */
+  private recover(now: number): Segment[] {
+    const urgent: Segment[] = [];
+    for (const segment of this.flight.takeLost(now)) {
+      const fresh = segment.order > this.recoveryOrder;
+      this.window.onLoss(fresh);
+      if (fresh) {
+        this.recoveryOrder = this.flight.order;
+        urgent.push(this.launch(segment, now, false));
+      } else {
+        this.lost.add(segment);
+      }
+    }
+    return urgent;
   }
 
   /** Acknowledgements have stopped. Resending the newest segment draws one that shows what became of all before it. */
@@ -175,10 +180,7 @@ export class Sender {
     const probes: Segment[] = [];
     // libutp tells of only 30 segments past a gap, so the gap itself may have to be filled first.
     const [oldest] = this.unacknowledged.values();
-    if (oldest && oldest !== newest && silence.probes > 1) {
-      this.lost.delete(oldest);
-      probes.push(this.launch(oldest, now, true));
-    }
+    if (oldest && oldest !== newest && silence.probes > 1) probes.push(this.launch(oldest, now, true));
     if (newest) probes.push(this.launch(newest, now, false));
     return probes;
   }

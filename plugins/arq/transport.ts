@@ -25,6 +25,8 @@ const PACKET_SIZES = rules.integer(548, 1472);
 /** This many IP addresses of a host name are dialed, this many milliseconds apart. */
 const MAX_IPS = 4;
 const STAGGER = 250;
+/** One serves all races, since making an error is dear. */
+const DECIDED = new PeerbusError('ABORTED', 'Another IP address of the host answered first.');
 
 /** The transport of one dialect: it binds the ports, and picks one for each dial. Build it in a plugin's constructor. */
 export class ArqTransport<P> implements Transport {
@@ -75,25 +77,17 @@ export class ArqTransport<P> implements Transport {
   async dial(address: Address, signal: AbortSignal): Promise<Pipe> {
     const { port } = address;
     if (!port) throw noPort(address, "Take the address from the listening node's `addresses`");
-    const ips = (await this.resolve(address, 'DIAL_FAILED')).slice(0, MAX_IPS);
     signal.throwIfAborted();
-
-    // Nothing tells a dialer that a UDP port is closed, so one IP address cannot wait for another to fail.
     const race = new AbortController();
     const giveUp = (): void => race.abort(signal.reason);
-    const attempt = async (host: string, index: number): Promise<Pipe> => {
-      if (index > 0) await this.context.clock.sleep(index * STAGGER, { signal: race.signal });
-      const pipe = await this.dialIp(host, port, race.signal);
-      if (race.signal.aborted) pipe.destroy();
-      race.signal.throwIfAborted();
-      race.abort(DECIDED);
-      return pipe;
-    };
     signal.addEventListener('abort', giveUp);
     try {
-      return await Promise.any(ips.map(attempt));
+      // A look-up cannot be cancelled, only left behind.
+      const abandoned = new Promise<never>((_, reject) => race.signal.addEventListener('abort', reject));
+      const ips = await Promise.race([this.resolve(address, 'DIAL_FAILED'), abandoned]);
+      return await this.dialFirst(ips.slice(0, MAX_IPS), port, race);
     } catch (thrown) {
-      throw signal.aborted ? signal.reason : (thrown as AggregateError).errors[0];
+      throw signal.aborted ? signal.reason : thrown;
     } finally {
       signal.removeEventListener('abort', giveUp);
     }
@@ -118,6 +112,20 @@ export class ArqTransport<P> implements Transport {
   async close(): Promise<void> {
     await Promise.allSettled(this.dialPorts.values());
     await Promise.all([...this.ports].map((port) => port.close()));
+  }
+
+  /** Nothing tells a dialer that a UDP port is closed, so one IP address cannot wait for another to fail. */
+  private dialFirst(ips: readonly string[], port: number, race: AbortController): Promise<Pipe> {
+    const { signal } = race;
+    const attempt = async (host: string, index: number): Promise<Pipe> => {
+      if (index > 0) await this.context.clock.sleep(index * STAGGER, { signal });
+      const pipe = await this.dialIp(host, port, signal);
+      if (signal.aborted) pipe.destroy();
+      signal.throwIfAborted();
+      race.abort(DECIDED);
+      return pipe;
+    };
+    return Promise.any(ips.map(attempt)).catch(({ errors }: AggregateError) => Promise.reject(errors[0]));
   }
 
   private async dialIp(host: string, port: number, signal: AbortSignal): Promise<Pipe> {
@@ -157,9 +165,6 @@ export class ArqTransport<P> implements Transport {
     throw new PeerbusError(code, `No IP address was found for ${host}. Check its spelling, and the network.`);
   }
 }
-
-/** One serves all races, since making an error is dear. */
-const DECIDED = new PeerbusError('ABORTED', 'Another IP address of the host answered first.');
 
 function isIpv6(ip: string): boolean {
   return ip.includes(':');

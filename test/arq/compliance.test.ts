@@ -10,8 +10,15 @@ describe.each([
   ['kcp', Kcp],
 ])('%s', (scheme, Plugin) => {
   describe('on real sockets', () => {
-    const checks = complianceSuite({ createNode, plugins: [Plugin], listen: `${scheme}://127.0.0.1:0` });
-    for (const { name, run } of checks) test(name, () => checkLeaks(run));
+    const setup = { plugins: [Plugin], listen: `${scheme}://127.0.0.1:0` };
+    // Only its timeout ends a dial to a closed UDP port.
+    const hasty = complianceSuite({
+      ...setup,
+      createNode: (options) => createNode({ ...options, limits: { dialTimeout: 300 } }),
+    });
+    for (const [index, check] of complianceSuite(setup).entries()) {
+      test(check.name, () => checkLeaks(check.name.startsWith('fails to dial') ? hasty[index].run : check.run));
+    }
   });
 
   describe('at 10% loss, with packets out of order', () => {
