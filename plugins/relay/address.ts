@@ -1,4 +1,4 @@
-import { type Address, formatAddress, PeerbusError, parseAddress, printable } from '../../src/core.js';
+import { type Address, formatAddress, PeerbusError, parseAddress, printable, scopeOf } from '../../src/core.js';
 
 export const SCHEME = 'relay';
 
@@ -39,6 +39,11 @@ export function routeOf(address: Address): Route | undefined {
 export function noRoute(address: Address): PeerbusError {
   const problem = `'${printable(formatAddress(address))}' is not like 'relay://ID@host:port/RELAY_ID/tcp'`;
   return new PeerbusError('BAD_ADDRESS', `${problem}. Take it from the node's 'addresses'.`);
+}
+
+/** Whether a stranger may be able to reach an address. */
+export function isPublic(address: string): boolean {
+  return ['public', 'name'].includes(scopeOf(parseAddress(address).host));
 }
 
 export function isRelayed(address: string): boolean {

@@ -26,7 +26,7 @@ import {
 } from '../../src/core.js';
 import { LinkKeeper } from '../keeper/index.js';
 import { type NodeList, parseTargets } from '../peering/index.js';
-import { addressThrough, isRelayed, noRoute, routeOf, SCHEME } from './address.js';
+import { addressThrough, isPublic, isRelayed, noRoute, routeOf, SCHEME } from './address.js';
 import { CircuitPipe } from './circuit-pipe.js';
 import { openCircuit } from './dial.js';
 import { kademliaOf } from './overlay.js';
@@ -37,7 +37,7 @@ import { Incoming, Locate } from './wire.js';
 
 /** The listener for circuits has no address of its own. This one only makes the core hand over its door. */
 const DOOR = `${SCHEME}://reservations`;
-/** Records and address books keep a node's first few addresses, so those through relays come after this many. */
+/** Records and address books keep a node's first few addresses, so those through relays follow this many public ones. */
 const DIRECT_FIRST = 4;
 /** How many of its relays a node tries for an id that nothing else has resolved. */
 const MAX_GUESSES = 4;
@@ -64,6 +64,8 @@ export interface RelayEvents {
 
 /** Where a relay sees the two ends of a relayed link: as a rule, their public IP addresses. */
 export interface Sighting {
+  /** The relay's id. */
+  readonly relay: string;
   readonly own: string;
   readonly peer: string;
 }
@@ -175,7 +177,7 @@ export class Relay {
     if (!relay || this.private) return undefined;
     const seen = await relay.request(Locate, { peer: peer.id });
     const [own, other] = [seen.own, seen.peer].map((host) => plausibleHost(host ?? '', relay));
-    return other === undefined ? undefined : { own: own ?? '', peer: other };
+    return other === undefined ? undefined : { relay: relay.id, own: own ?? '', peer: other };
   }
 
   async startup(): Promise<void> {
@@ -238,7 +240,9 @@ export class Relay {
 
   private addTo(direct: readonly string[]): string[] {
     const relayed = this.advertised.flatMap(({ addresses }) => addresses);
-    return this.private ? relayed : [...direct.slice(0, DIRECT_FIRST), ...relayed, ...direct.slice(DIRECT_FIRST)];
+    if (this.private) return relayed;
+    const first = relayed.length > 0 ? direct.filter(isPublic).slice(0, DIRECT_FIRST) : [];
+    return [...new Set([...first, ...relayed, ...direct])];
   }
 
   /** A node that nobody can place may still have a reservation at one of this node's relays. */

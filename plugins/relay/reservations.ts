@@ -7,11 +7,10 @@ import {
   parseAddress,
   printable,
   type Random,
-  scopeOf,
   type Timer,
 } from '../../src/core.js';
 import { Backoff } from '../peering/index.js';
-import { addressThrough, isRelayed } from './address.js';
+import { addressThrough, isPublic, isRelayed } from './address.js';
 import { Release, Reserve, SERVER_NAME } from './wire.js';
 
 /** A node's record has room for few addresses. */
@@ -87,7 +86,7 @@ export class Reservations {
     const claimed = relay.addresses.filter((address) => mayDial(address, relay.endpoint));
     const all = [...new Set([...(this.named.get(relay.id) ?? []), ...dialed, ...claimed])];
     const direct = all.filter((address) => !isRelayed(address));
-    const open = direct.filter((address) => ['public', 'name'].includes(scopeOf(parseAddress(address).host)));
+    const open = direct.filter(isPublic);
     const usable = open.length > 0 ? open : direct;
     // A second transport serves more dialers than a second host would.
     const schemes = usable.map((address) => parseAddress(address).scheme);

@@ -31,11 +31,12 @@ export class Utp {
 
   /**
    * Sends one raw datagram to an IP address, from the listening socket that a dial there would leave from.
+   * @param hops Its time to live, if it is to die on the way.
    * @returns `false` if no listening socket can reach that address.
    */
-  send(bytes: Uint8Array, to: Endpoint): boolean {
+  send(bytes: Uint8Array, to: Endpoint, hops?: number): boolean {
     const port = this.transport.listenerFor(to.host);
-    port?.socket.send(bytes, to);
+    port?.socket.send(bytes, to, hops);
     return port !== undefined;
   }
 

@@ -196,14 +196,14 @@ describe('a relay', () => {
 
   test('tells where a peer is only if that peer asks too', () =>
     inSim(async (sim) => {
-      const { hidden, caller } = await trio(sim);
+      const { relay, hidden, caller } = await trio(sim);
       const peer = await caller.connect(hidden.addresses);
       expect(await caller.get(Relay).locate(peer)).toBeUndefined();
       const [own, far] = [caller, hidden].map((node) => sim.info(node).ip);
       const asked = [caller.get(Relay).locate(peer), hidden.get(Relay).locate(hidden.peers.get(caller.id))];
       expect(await Promise.all(asked)).toEqual([
-        { own, peer: far },
-        { own: far, peer: own },
+        { relay: relay.id, own, peer: far },
+        { relay: relay.id, own: far, peer: own },
       ]);
     }));
 });
