@@ -1,5 +1,6 @@
-import { beforeEach, expect, test } from 'vitest';
+import { beforeEach, expect, onTestFinished, test } from 'vitest';
 import { Lan, type Namespace, needsNamespaces } from './support/namespaces.js';
+import { NATS_SERVER, NatsServer } from './support/nats-server.js';
 import { Program } from './support/processes.js';
 
 const SIZE = 50_000_000;
@@ -10,6 +11,8 @@ interface Row {
   plugin: string;
   /** The receiver is 10.0.0.1, and the sender 10.0.0.2. */
   listen: string;
+  /** The plugin's options, at both ends. */
+  options?: object;
   /** Starts what the transport needs beside the receiver, such as a server. */
   prepare?(receiver: Namespace): Promise<unknown>;
 }
@@ -19,7 +22,17 @@ const ROWS: Row[] = [
   { plugin: 'utp#Utp', listen: 'utp://10.0.0.1:0' },
   { plugin: 'quic#Quic', listen: 'quic://10.0.0.1:0' },
   { plugin: 'kcp#Kcp', listen: 'kcp://10.0.0.1:0' },
+  { plugin: 'websocket#Ws', listen: 'ws://10.0.0.1:0' },
 ];
+
+if (NATS_SERVER) {
+  const listen = 'nats://10.0.0.1:4222';
+  const prepare = async (receiver: Namespace) => {
+    const server = await NatsServer.startIn(receiver);
+    onTestFinished(() => server.kill());
+  };
+  ROWS.push({ plugin: 'nats#Nats', listen, options: { servers: listen }, prepare });
+}
 
 /** A machine that drops a tenth of the IP packets that come to it. */
 async function lossyHost(lan: Lan, ip: string): Promise<Namespace> {
@@ -51,12 +64,15 @@ function countersOf(host: Namespace): Record<string, number> {
   return Object.fromEntries(nftables.flatMap(({ counter }) => (counter ? [[counter.name, counter.packets]] : [])));
 }
 
-async function carry({ plugin, listen, prepare }: Row): Promise<void> {
+async function carry({ plugin, listen, options, prepare }: Row): Promise<void> {
   const lan = await Lan.create();
   const hosts = [await lossyHost(lan, '10.0.0.1'), await lossyHost(lan, '10.0.0.2')];
   await prepare?.(hosts[0]);
   const [receiver, sender] = await Promise.all(hosts.map((host) => Program.start('bulk-end', host)));
-  const [addresses] = await Promise.all([receiver.call('start', { plugin, listen }), sender.call('start', { plugin })]);
+  const [addresses] = await Promise.all([
+    receiver.call('start', { plugin, options, listen }),
+    sender.call('start', { plugin, options }),
+  ]);
 
   const sent = await sender.call('send', { addresses, size: SIZE });
   expect(await receiver.call('received')).toEqual({ ...sent, size: SIZE });

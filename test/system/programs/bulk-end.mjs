@@ -1,6 +1,6 @@
 // One end of a bulk transfer over any transport.
 import { createHash, randomBytes } from 'node:crypto';
-import { createNode, stream } from 'peerbus';
+import { configure, createNode, stream } from 'peerbus';
 import { serve } from './serve.mjs';
 
 const Bulk = stream('bulk');
@@ -10,11 +10,11 @@ let received;
 
 serve({
   /** `plugin` is the subpath and the class, as in `utp#Utp`. */
-  async start({ plugin, listen }) {
+  async start({ plugin, options, listen }) {
     const [subpath, name] = plugin.split('#');
     node = await createNode({
       listen,
-      plugins: [(await import(`peerbus/${subpath}`))[name]],
+      plugins: [configure((await import(`peerbus/${subpath}`))[name], options)],
       limits: { handshakeTimeout: 30_000, dialTimeout: 30_000 },
     });
     node.on(Bulk, async ({ readable, writable }) => {

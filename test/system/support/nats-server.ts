@@ -3,13 +3,14 @@ import { once } from 'node:events';
 import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
+import type { Namespace } from './namespaces.js';
 
 const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin'];
 
 /** Debian's package nats-server has it. */
 export const NATS_SERVER = folders.map((folder) => join(folder, 'nats-server')).find((path) => existsSync(path));
 
-/** A NATS server on loopback, on ports that it keeps across a restart. */
+/** A NATS server on loopback or in a namespace, on ports that it keeps across a restart. */
 export class NatsServer {
   port = -1;
   routePort = -1;
@@ -20,10 +21,19 @@ export class NatsServer {
   private constructor(
     private readonly config: string,
     private readonly routes: NatsServer[] | undefined,
+    private readonly namespace?: Namespace,
   ) {}
 
   static async start(config = '', routes?: NatsServer[]) {
     const server = new NatsServer(config, routes);
+    await server.start();
+    return server;
+  }
+
+  /** On every interface there, at the usual port. */
+  static async startIn(namespace: Namespace) {
+    const server = new NatsServer('', undefined, namespace);
+    server.port = 4222;
     await server.start();
     return server;
   }
@@ -36,9 +46,13 @@ export class NatsServer {
     const routes = this.routes?.map(({ routePort }) => `"nats://127.0.0.1:${routePort}"`);
     const cluster = routes ? `cluster { name: test, listen: "127.0.0.1:${this.routePort}", routes: [${routes}] }` : '';
     const folder = mkdtempSync(join(tmpdir(), 'peerbus-nats-'));
-    writeFileSync(join(folder, 'conf'), `host: 127.0.0.1\nport: ${this.port}\n${cluster}\n${this.config}\n`);
+    writeFileSync(
+      join(folder, 'conf'),
+      `host: ${this.namespace ? '0.0.0.0' : '127.0.0.1'}\nport: ${this.port}\n${cluster}\n${this.config}\n`,
+    );
     this.log = '';
-    this.child = spawn(NATS_SERVER as string, ['-c', join(folder, 'conf')], { stdio: ['ignore', 'ignore', 'pipe'] });
+    const [program, ...args] = [...(this.namespace?.prefix ?? []), NATS_SERVER as string, '-c', join(folder, 'conf')];
+    this.child = spawn(program, args, { stdio: ['ignore', 'ignore', 'pipe'] });
     this.child.stderr?.on('data', (chunk) => {
       this.log += chunk;
     });
