@@ -1,4 +1,15 @@
-import { bytes, createNode, type IncomingStream, message, on, plugin, request, stream } from 'peerbus';
+import {
+  bytes,
+  createNode,
+  type IncomingStream,
+  type LocalNode,
+  message,
+  type NodeOptions,
+  on,
+  plugin,
+  request,
+  stream,
+} from 'peerbus';
 import type { Client, Connection, Count, Flood, Stack } from './stack.js';
 
 const Data = message('data', bytes());
@@ -7,7 +18,13 @@ const Echo = request('echo', bytes(), bytes());
 const Urgent = request('urgent', bytes(), bytes(), { priority: 'high' });
 const Upload = stream('upload');
 
-async function serve(count: Count, peers?: number): Promise<string> {
+/** A transport, for both ends. Only the server listens. */
+export interface Setup extends Pick<NodeOptions, 'listen' | 'plugins'> {
+  /** Resolves once the server has an address. */
+  reachable?(node: LocalNode): Promise<void>;
+}
+
+async function serve({ listen, plugins = [], reachable }: Setup, count: Count, peers?: number): Promise<string> {
   @plugin()
   class Server {
     @on(Data)
@@ -36,12 +53,13 @@ async function serve(count: Count, peers?: number): Promise<string> {
     }
   }
 
-  const node = await createNode({ listen: 'tcp://127.0.0.1:0', plugins: [Server], limits: { maxPeers: peers } });
+  const node = await createNode({ listen, plugins: [...plugins, Server], limits: { maxPeers: peers } });
+  await reachable?.(node);
   return String(node.addresses[0]);
 }
 
-async function client(): Promise<Client> {
-  const node = await createNode();
+async function client({ plugins }: Setup): Promise<Client> {
+  const node = await createNode({ plugins });
   return {
     async connect(address): Promise<Connection> {
       const peer = await node.connect(address);
@@ -76,5 +94,11 @@ async function client(): Promise<Client> {
   };
 }
 
+/** The built package over some transport. */
+export function peerbusOver(setup: Setup): Stack {
+  const served: Stack['serve'] = (count, peers) => serve(setup, count, peers);
+  return { serve: served, serveStream: served, client: () => client(setup) };
+}
+
 /** The built package with its default options, driven as the README shows. */
-export const stack: Stack = { serve, serveStream: serve, client };
+export const stack: Stack = peerbusOver({ listen: 'tcp://127.0.0.1:0' });

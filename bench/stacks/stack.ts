@@ -47,8 +47,10 @@ export interface Stack {
   client(): Promise<Client>;
 }
 
-/** Loads one adapter, so that a process holds only the stack that it measures. */
+/** Loads one adapter, so that a process holds only the stack that it measures. `over TRANSPORT MIDDLE` is peerbus. */
 export async function loadStack(name: string): Promise<Stack> {
+  const [first, transport = '', middle] = name.split(' ');
+  if (first === 'over') return (await import('./transports.js')).stackOver(transport, middle);
   const adapter: { stack: Stack } = await import(`./${name}.js`);
   return adapter.stack;
 }
