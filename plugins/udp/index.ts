@@ -37,6 +37,7 @@ export class Udp {
     this.node.on(OfferType, (offer, { peer }) => this.laneOf(peer)?.offered(offer));
     this.node.on(this.commons.resendTypes.normal, (resend, { peer }) => this.laneOf(peer)?.intake?.resent(resend));
     this.node.events.on('peerHold', (peer) => this.consider(peer));
+    this.node.events.on('peerMove', (peer) => this.lanes.get(peer)?.follow());
   }
 
   /** The counters at this moment. */

@@ -1,10 +1,11 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { bytes, configure, createNode, message, type NodeOptions, parseAddress, request } from 'peerbus';
+import { bytes, configure, createNode, message, type NodeOptions, parseAddress, request, Seams } from 'peerbus';
 import { Quic } from 'peerbus/quic';
 import { checkLeaks, complianceSuite } from 'peerbus/testing';
 import { Udp } from 'peerbus/udp';
 import { describe, expect, test, vi } from 'vitest';
+import { Server } from '../../plugins/quic/server.js';
 
 const listen = 'quic://127.0.0.1:0';
 const start = (options: NodeOptions = {}) => createNode({ listen, plugins: [Quic], logger: false, ...options });
@@ -96,7 +97,6 @@ test('an unproven address gets a small Retry, another version the list of versio
 test('a dialer that is turned away learns it at once', async () => {
   await using b = await start();
   await using a = await start();
-  const { Server } = await import('../../plugins/quic/server.js');
   const context = await Object(b.get(Quic)).load();
   const server = await Server.bind(context, { host: '127.0.0.1', port: 0 }, (pipe) => pipe.destroy());
   await expect(a.connect(`quic://127.0.0.1:${server.local.port}`)).rejects.toMatchObject({ code: 'REFUSED' });
@@ -116,6 +116,15 @@ test('serves IPv6, host names and the UDP lane, and leaves nothing open', () =>
     await Promise.all([hub.peers.get(a.id)?.next(Beat), peer.send(Beat, Uint8Array.of(1))]);
     expect(hub.get(Udp).stats.received).toBe(1);
   }));
+
+test('a link can move from TCP to QUIC', async () => {
+  await using a = await start();
+  await using b = await start({ listen: ['tcp://127.0.0.1:0', listen] });
+  b.on(Echo, (value) => value);
+  const peer = await a.connect(b.addresses[0]);
+  await a.get(Seams).move(peer, b.addresses[1]);
+  expect([peer.address, [...(await peer.request(Echo, Uint8Array.of(7)))]]).toEqual([b.addresses[1], [7]]);
+});
 
 test('names what is wrong with an address', async () => {
   await using node = await start();

@@ -1,5 +1,8 @@
+import { Socket } from 'node:dgram';
+import { connect } from 'node:net';
 import { bytes, configure, createNode, inject, message, type Pipe, Seams, text } from 'peerbus';
 import { RateCaps } from 'peerbus/quota';
+import { StreamPipe } from 'peerbus/tcp';
 import { Udp } from 'peerbus/udp';
 import { describe, expect, test, vi } from 'vitest';
 import { add, Frame, pair, simulated } from './wiretap.js';
@@ -117,6 +120,15 @@ describe('loss and rate', () => {
     }
     await sim.until(() => b.frames.length === 1000);
     expect((sim.now() - start) / 1000).toBeCloseTo(5.2, 0);
+  });
+
+  simulated('speeds up on a wide path', async (sim) => {
+    const { b, peer } = await pair(sim, { redundancy: 0 });
+    const start = sim.now();
+    await peer.send(Frame, new Uint8Array(3 * MiB));
+    await sim.until(() => b.udp.stats.received === 1);
+    // At the first rate it would take 2.6 s.
+    expect(sim.now() - start).toBeLessThan(1600);
   });
 
   simulated('slows down to what a narrow path bears', async (sim) => {
@@ -277,7 +289,7 @@ describe('the path', () => {
     expect(a.udp.stats.received).toBe(2);
   });
 
-  simulated('opens between two hosts that take no stranger, if one can be dialed', async (sim) => {
+  simulated('opens from behind a firewall that lets no stranger in', async (sim) => {
     const { peer } = await pair(sim, {}, { inbound: false });
     expect(peer.features.datagrams).toBe(true);
   });
@@ -286,7 +298,6 @@ describe('the path', () => {
     ['127.0.0.1', 1472],
     ['[::1]', 1452],
   ])('carries a large message between real sockets on %s, in packets of %i B', async (host, size) => {
-    const { Socket } = await import('node:dgram');
     const send = vi.spyOn(Socket.prototype, 'send');
     const options = { listen: `tcp://${host}:0`, plugins: [configure(Udp, { listen: `${host}:0`, redundancy: 1 })] };
     await using a = await createNode(options);
@@ -302,9 +313,22 @@ describe('the path', () => {
     send.mockRestore();
   });
 
-  test('there is none beside a relayed link', async () => {
-    const { connect } = await import('node:net');
-    const { StreamPipe } = await import('peerbus/tcp');
+  test('follows a link that moves to another IP address, under the same keys', async () => {
+    const plugins = [configure(Udp, { listen: ['127.0.0.1:0', '[::1]:0'] })];
+    await using a = await createNode({ plugins });
+    await using b = await createNode({ listen: ['127.0.0.1:0', '[::1]:0'], plugins });
+    const peer = await a.connect(b.addresses[0]);
+    await vi.waitUntil(() => peer.features.datagrams, { timeout: 20_000 });
+    await a.get(Seams).move(peer, b.addresses[1]);
+    const send = vi.spyOn(Socket.prototype, 'send');
+    await vi.waitUntil(() => peer.features.datagrams, { timeout: 20_000 });
+    await Promise.all([new Promise((resolve) => b.on(Frame, resolve)), peer.send(Frame, new Uint8Array(500))]);
+    const carriers = send.mock.calls.filter(([packet]) => Math.abs((packet as Uint8Array).length - 550) < 50);
+    expect([carriers.map((call) => call[2]), b.get(Udp).stats.received]).toEqual([['::1'], 1]);
+    send.mockRestore();
+  });
+
+  test('there is none beside a relayed link, until that moves to a direct path', async () => {
     class Relayed {
       constructor() {
         inject(Seams).addTransport({
@@ -324,5 +348,8 @@ describe('the path', () => {
     await peer.send(Frame, Uint8Array.of(1));
     await arrived;
     expect([hidden.get(Udp).stats.packetsSent, peer.stats.messagesSent]).toEqual([0, 1]);
+
+    await hidden.get(Seams).move(peer, other.addresses);
+    await vi.waitUntil(() => peer.features.datagrams, { timeout: 20_000 });
   });
 });
