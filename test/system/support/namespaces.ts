@@ -37,9 +37,10 @@ export class Namespace {
     return execFileSync(program, args, { encoding: 'utf8', timeout: 20_000 });
   }
 
-  /** Runs `ip`, once for each line of arguments. */
+  /** Runs `ip` with each line of arguments. */
   ip(...lines: string[]): void {
-    for (const line of lines) this.run('ip', ...line.split(' '));
+    const [program, ...args] = [...this.prefix, 'ip', '-batch', '-'];
+    execFileSync(program, args, { input: `${lines.join('\n')}\n`, timeout: 20_000 });
   }
 }
 
