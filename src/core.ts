@@ -18,6 +18,7 @@ export type {
   Payload,
   Signal,
 } from './connection/link.js';
+export type { LinkProtocol } from './connection/link-protocol.js';
 export type { Pacer, Pacing } from './connection/pacer.js';
 export { Pipe, type PipeReader } from './connection/pipe.js';
 export type { Listener, Transport } from './connection/transport.js';

@@ -50,6 +50,8 @@ export class MessageTable {
   readonly versions = new Map<string, readonly number[]>();
   /** The first id past the last block. */
   readonly end: number = FIRST_ID;
+  /** The largest `maxSize` of its types. */
+  readonly maxSize: number = 0;
   private readonly byId: (Slot | undefined)[] = [];
   private readonly byName = new Map<TypeName, Slot>();
 
@@ -61,6 +63,7 @@ export class MessageTable {
         const idInside = capability.requestId === 'inside';
         const slot = { id: this.end + code, type, declaration: declarationOf(type), replyId, idInside };
         this.byId[slot.id] = slot;
+        this.maxSize = Math.max(this.maxSize, type.maxSize ?? 0);
         if (slot.declaration) this.byName.set(type.name, slot);
       }
       this.versions.set(capability.name, [capability.version]);

@@ -164,6 +164,8 @@ export interface Link {
   /** Releases the connection now, without waiting for the peer. A pending `close` then resolves. */
   destroy(): void;
 
+  /** For a link that knows only some types: whether `send` takes this one. A broadcast passes over it if not. */
+  carries?(type: Type): boolean;
   /** Answers a request with an error. Without it, the caller times out. */
   fail?(id: number, failure: Failure): void;
   /**

@@ -74,14 +74,12 @@ export class Upgrader {
 
   /** The links that a transport's pipes give. */
   over(transport: Transport): LinkTransport {
-    const { reporter } = this.node;
     const own = transport.handshake && install(transport.handshake);
     const dialing =
       <T>(upgrade: (pipe: Pipe, address: Address) => Promise<T>) =>
       async (address: Address, signal: AbortSignal): Promise<T> => {
         const pipe = await transport.dial(address, signal);
-        const upgraded = this.guard(pipe, signal, () => upgrade(pipe, address));
-        return reporter.attempt('handshake', 'outbound', upgraded);
+        return this.attempt('outbound', pipe, signal, () => upgrade(pipe, address));
       };
     const dial = dialing((pipe, address) => this.asDialer(pipe, address, own));
     const probe = dialing((pipe, address) => this.asProbe(pipe, address, own));
@@ -100,23 +98,30 @@ export class Upgrader {
           accept({
             remote: pipe.remote,
             establish: (signal) =>
-              reporter
-                .attempt(
-                  'handshake',
-                  'inbound',
-                  this.guard(pipe, signal, () => this.asListener(pipe, own)),
-                )
-                .then((result) => (typeof result === 'function' ? result() : result)),
+              this.attempt('inbound', pipe, signal, () => this.asListener(pipe, own)).then((result) =>
+                typeof result === 'function' ? result() : result,
+              ),
             refuse: () => {
               pipe.write([encodeAnswer(STATUS.busy)]);
-              pipe.destroy();
-              if (!reporter.events.has('handshake')) return;
-              const error = new PeerbusError('REFUSED', `${pipe.remote} was turned away before its handshake.`);
-              reporter.events.emit('handshake', { direction: 'inbound', duration: 0, error });
+              this.turnAway(pipe);
             },
           }),
         ),
     };
+  }
+
+  /** Runs a handshake, and tells the `handshake` event how it went. */
+  attempt<T>(direction: Direction, pipe: Pipe, signal: AbortSignal, upgrade: () => Promise<T>): Promise<T> {
+    return this.node.reporter.attempt('handshake', direction, this.guard(pipe, signal, upgrade));
+  }
+
+  /** Closes an inbound pipe unheard. */
+  turnAway(pipe: Pipe): void {
+    const { events } = this.node.reporter;
+    pipe.destroy();
+    if (!events.has('handshake')) return;
+    const error = new PeerbusError('REFUSED', `${pipe.remote} was turned away before its handshake.`);
+    events.emit('handshake', { direction: 'inbound', duration: 0, error });
   }
 
   /** Bounds an upgrade in time, and leaves no pipe open after a failure. */

@@ -1,6 +1,6 @@
 import { EncodedPayload, encodeValue } from '../message/encoding.js';
 import type { Room } from '../message/room.js';
-import { checkKind, type MessageType } from '../message/types.js';
+import { checkKind, type MessageType, type Type } from '../message/types.js';
 import type { Random } from '../platform/random.js';
 import { checkOptions, type OptionRule, rules } from './check-options.js';
 import { coded, PeerbusError } from './errors.js';
@@ -33,7 +33,7 @@ export class Broadcaster {
     checkKind(type, 'message', 'broadcast()');
     checkOptions('broadcast()', options, { to: PEERS, except: PEERS, self: rules.boolean });
     const payload = new EncodedPayload(encodeValue(type, value, limits), memory);
-    const audience = this.audience(options);
+    const audience = this.audience(type, options);
     const sessions = count === undefined ? audience : this.random.sample(audience, count);
 
     const result: BroadcastResult = { sent: [], failed: [] };
@@ -62,7 +62,7 @@ export class Broadcaster {
     return new Promise((resolve) => this.roster.services.clock.nextTurn(() => resolve(result)));
   }
 
-  private audience({ to, except }: BroadcastOptions): Session[] {
+  private audience(type: Type, { to, except }: BroadcastOptions): Session[] {
     const excluded = new Set(listed(except).map((peer) => (typeof peer === 'string' ? peer : peer.id)));
     const sessions = new Set<Session>();
     for (const peer of to === undefined ? this.roster.peers.values() : listed(to)) {
@@ -71,7 +71,8 @@ export class Broadcaster {
         throw new PeerbusError('BAD_OPTION', `The option 'to' of broadcast() must be ${PEERS.expected}.`);
       }
       if (!session || excluded.has(session.id)) continue;
-      if (to !== undefined || (session.state === 'open' && session.holds.held)) sessions.add(session);
+      const listens = session.state === 'open' && session.holds.held && session.link.carries?.(type) !== false;
+      if (to !== undefined || listens) sessions.add(session);
     }
     return [...sessions];
   }

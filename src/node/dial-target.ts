@@ -8,7 +8,10 @@ export interface DialTarget {
   readonly addresses: readonly Address[];
 }
 
-/** Reads what `connect` was given. An id on any address holds for all. */
+/**
+ * Reads what `connect` was given. An id on any address holds for all.
+ * A node has an id in each protocol that it speaks, and they differ in length. Of several, the shortest is dialed.
+ */
 export function parseTarget(target: string | readonly string[]): DialTarget {
   const items: unknown[] = [target].flat();
   if (items.length === 0 || items.some((item) => typeof item !== 'string')) {
@@ -24,10 +27,11 @@ export function parseTarget(target: string | readonly string[]): DialTarget {
     if (id !== undefined) ids.add(id);
     if (address) addresses.push(address);
   }
-  if (ids.size > 1) {
+  if (new Set([...ids].map(({ length }) => length)).size < ids.size) {
     const problem = `The addresses belong to ${ids.size} nodes (${[...ids].map(shortId).join(', ')})`;
     throw new PeerbusError('BAD_ADDRESS', `${problem}. Call connect() once for each.`);
   }
-  const [id] = ids;
-  return { id, addresses: addresses.map((address) => ({ ...address, id })) };
+  const [id] = [...ids].sort((a, b) => a.length - b.length);
+  const usable = addresses.filter((address) => (address.id ?? id) === id);
+  return { id, addresses: usable.map((address) => ({ ...address, id })) };
 }

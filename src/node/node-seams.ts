@@ -1,6 +1,7 @@
 import type { DatagramInlet, DatagramLane } from '../connection/datagram-lane.js';
 import type { Handshake } from '../connection/handshake.js';
 import type { LinkTransport } from '../connection/link.js';
+import { type LinkProtocol, linksOf } from '../connection/link-protocol.js';
 import type { Pacing } from '../connection/pacer.js';
 import type { Transport } from '../connection/transport.js';
 import type { Upgrader } from '../connection/upgrader.js';
@@ -47,6 +48,7 @@ export interface SeamParts {
 /** The `Seams` that a node's plugins are given. */
 export class NodeSeams extends Seams {
   readonly #parts: SeamParts;
+  readonly #pipes = new Map<string, Transport>();
   readonly #paced = new WeakSet<Peer>();
 
   constructor(parts: SeamParts) {
@@ -55,6 +57,7 @@ export class NodeSeams extends Seams {
   }
 
   addTransport(transport: Transport): void {
+    for (const scheme of transport.schemes) this.#pipes.set(scheme.toLowerCase(), transport);
     this.addLinkTransport(this.#parts.upgrader.over(transport));
   }
 
@@ -64,6 +67,10 @@ export class NodeSeams extends Seams {
 
   addLinkTransport(transport: LinkTransport): void {
     this.#parts.transports.add(transport);
+  }
+
+  addLinkProtocol(protocol: LinkProtocol): void {
+    this.addLinkTransport(linksOf(protocol, this.#pipes, this.#parts.upgrader));
   }
 
   addResolver(resolver: Resolver): void {

@@ -153,6 +153,8 @@ export class Roster implements SessionKeeper {
 
   /** With no signals to agree by, both ends apply one rule: the older link stays, or in a tie the lower id's. */
   private chooseAlone(session: Session): void {
+    // One that ended as it started is no rival.
+    if (session.reason) return;
     const old = this.picked.get(session.id);
     const { direction, localId } = session.link;
     const tied = old?.state === 'admitting' && old.link.direction !== direction;

@@ -1,6 +1,7 @@
 import type { DatagramInlet, DatagramLane } from '../connection/datagram-lane.js';
 import type { Handshake } from '../connection/handshake.js';
 import type { LinkTransport } from '../connection/link.js';
+import type { LinkProtocol } from '../connection/link-protocol.js';
 import type { Pacing } from '../connection/pacer.js';
 import type { Transport } from '../connection/transport.js';
 import type { Address } from '../identity/address.js';
@@ -67,6 +68,9 @@ export abstract class Seams {
   abstract addHandshake(handshake: Handshake): void;
 
   abstract addLinkTransport(transport: LinkTransport): void;
+
+  /** As `addLinkTransport`, on another transport's pipes. So it runs in the simulator too. */
+  abstract addLinkProtocol(protocol: LinkProtocol): void;
 
   /** Resolvers are asked in turn, after the address book, until an address answers. */
   abstract addResolver(resolver: Resolver): void;

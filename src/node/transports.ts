@@ -63,7 +63,10 @@ export class Transports {
         .filter(({ scheme }) => scheme === address.scheme)
         .map(({ host, port }) => ({ ...address, host: anyHost ? host : address.host, port: address.port || port }));
     });
-    return [...new Set(expanded.map((address) => formatAddress({ ...address, id: address.id ?? id })))];
+    // A protocol with ids of its own gives them in its listeners' addresses.
+    const idOf = (address: Address): string =>
+      address.id ?? bound.find(({ scheme }) => scheme === address.scheme)?.id ?? id;
+    return [...new Set(expanded.map((address) => formatAddress({ ...address, id: idOf(address) })))];
   }
 
   /** Closes every listener, and resolves to the failures. */
