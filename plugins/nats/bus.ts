@@ -44,7 +44,7 @@ export class Bus {
       name,
       timeout,
       ...(tls && { tls }),
-      // As functions, the secrets are in no object that an error or a dump could show.
+      // As functions, the secrets are in no field of the client that an error or a dump could show.
       authenticator: [
         ...(user ? [nats.usernamePasswordAuthenticator(user, password)] : []),
         ...(token ? [nats.tokenAuthenticator(token)] : []),

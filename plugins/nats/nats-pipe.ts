@@ -45,6 +45,7 @@ export class NatsPipe extends Pipe {
   private sent = 0;
   private acknowledged = 0;
   private round = 1;
+  private wentBackThisTick = false;
   private writerWaits = false;
 
   private taken = 0;
@@ -125,7 +126,9 @@ export class NatsPipe extends Pipe {
       const kept = this.unacknowledged.findIndex(({ offset }) => offset >= received);
       this.unacknowledged.splice(0, kept < 0 ? this.unacknowledged.length : kept);
     }
-    if (gap !== this.round) return;
+    // A report costs the peer a few bytes, and this end a window. One that is passed over comes again after a probe.
+    if (gap !== this.round || this.wentBackThisTick) return;
+    this.wentBackThisTick = true;
     this.round++;
     for (const segment of this.unacknowledged) this.send(segment);
   }
@@ -192,6 +195,7 @@ export class NatsPipe extends Pipe {
   /** Time is counted in ticks, so that a stall of this process is not blamed on the peer. */
   private tick(): void {
     this.timer = undefined;
+    this.wentBackThisTick = false;
     const { patience } = this.settings;
     if (this.waits && ++this.silentTicks > PROBE_TICKS + patience / TICK) {
       this.destroy(new PeerbusError('TIMEOUT', `Nothing came through NATS for ${patience} ms (limits.stallTimeout).`));

@@ -100,6 +100,13 @@ test('a reader that pauses holds the sender to a window for any time, and a lost
   expect(ends[0].bytesSent).toBe(SOURCE.length);
 });
 
+test('a flood of gap reports has the window sent again only once in a tick', () => {
+  const [end] = wire().ends;
+  end.pipe.write([SOURCE.subarray(0, 1000)]);
+  for (let gap = 1; gap < 100; gap++) end.pipe.take(decodeFrame(encodeFrame({ gap })));
+  expect(end.bytesSent).toBe(2000);
+});
+
 test.each([
   ['data past the window', { kind: DATA, data: new Uint8Array(MIN_WINDOW + 1) }],
   ['an acknowledgement of what was not sent', { kind: DATA, received: 1 }],
