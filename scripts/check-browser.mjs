@@ -8,8 +8,8 @@ import { build } from 'esbuild';
 const MAX_KIB = 100;
 
 /** As docs/browser.md lists them. */
-const PORTABLE = `broadcast dialogue discovery downloader groups kademlia keeper memory peering quota reliable rpc seal
-  trust validation websocket`.split(/\s+/);
+const PORTABLE = `broadcast dialogue discovery downloader groups kademlia keeper memory peering quota relay reliable rpc
+  seal trust validation websocket`.split(/\s+/);
 
 /** An import of one of Node's modules fails the build. */
 async function bundle(contents) {
