@@ -1,0 +1,174 @@
+import {
+  Clock,
+  type Context,
+  Datagrams,
+  Emitter,
+  type Events,
+  inject,
+  LocalNode,
+  Logger,
+  on,
+  PeerbusError,
+  parseAddress,
+  plugin,
+  Random,
+  Seams,
+} from '../../src/core.js';
+import { HolePunch } from '../punch/index.js';
+import { Relay } from '../relay/index.js';
+import { RpcRegistry } from '../rpc/index.js';
+import { Utp } from '../utp/index.js';
+import { reachabilityOf } from './candidates.js';
+import { DialBacks } from './dial-back.js';
+import { openListeners } from './listeners.js';
+import { Monitor } from './monitor.js';
+import { type NatOptions, settingsOf } from './options.js';
+import { isPublic, placesOf, publicPlaceOf } from './places.js';
+import type { Services } from './services.js';
+import type { AddressCheck, MappingStatus, NatStatus, Reachability, UdpStatus } from './status.js';
+import { DialBack, type DialBackRequest, NAME, Observe, Outcome } from './wire.js';
+
+export type { AddressCheck, MappingStatus, NatOptions, NatStatus, Reachability, UdpStatus };
+
+/** The events of `Nat`. */
+export interface NatEvents {
+  /** `reachability` has changed. */
+  reachability: [reachability: Reachability];
+  /** Anything in `status` has changed. */
+  status: [status: NatStatus];
+}
+
+/** Makes a node reachable from behind a NAT: by a mapped port if it can, and else through relays and by punching. */
+@plugin({ name: NAME, version: 1 })
+export class Nat {
+  private readonly services: Services = {
+    node: inject(LocalNode),
+    seams: inject(Seams),
+    clock: inject(Clock),
+    random: inject(Random),
+    datagrams: inject(Datagrams),
+    log: inject(Logger),
+  };
+  private readonly relay = inject(Relay);
+  /** The user's word on `Relay`'s option stands. */
+  private readonly steersRelay = this.relay.reachable === undefined;
+  private readonly emitter = new Emitter<NatEvents>(['reachability', 'status'], (err) =>
+    this.services.log.error({ err }, "A listener of Nat's events failed."),
+  );
+  private readonly monitor: Monitor;
+  private readonly dialBacks: DialBacks | undefined;
+  /** The confirmed addresses that only this plugin has put in `node.addresses`. */
+  private added: readonly string[] = [];
+  private told: NatStatus;
+  private started = false;
+
+  constructor(options: NatOptions = {}) {
+    const given = settingsOf(options);
+    const settings = this.relay.private ? { ...given, mapping: false, dialBack: false } : given;
+    this.monitor = new Monitor(this.services, settings, inject(Utp), () => this.review());
+    if (settings.dialBack) this.dialBacks = new DialBacks(this.services);
+    inject(HolePunch).useEndpoints(() => this.monitor.endpoints());
+    this.told = this.status;
+    this.relay.events.on('reservations', () => this.tell());
+
+    const registry = inject(RpcRegistry);
+    registry.addMethod('nat.status', () => this.status, { params: [] });
+    registry.addMethod('nat.check', () => this.check(), { params: [] });
+    registry.addSubscription('nat.changes', (emit) => this.emitter.on('status', emit), { params: [] });
+  }
+
+  get events(): Events<NatEvents> {
+    return this.emitter;
+  }
+
+  /** Whether strangers can dial the node. */
+  get reachability(): Reachability {
+    return reachabilityOf(this.monitor.checks);
+  }
+
+  /** All that the node has found so far. */
+  get status(): NatStatus {
+    const { witnesses, checks, mapping, udp } = this.monitor;
+    return {
+      reachability: this.reachability,
+      witnesses: witnesses.length,
+      addresses: checks,
+      mapping,
+      udp,
+      relays: this.relay.reservations.map(({ relay }) => relay),
+      hidden: this.relay.private,
+    };
+  }
+
+  /** Checks everything again now, which takes some seconds. The node also does so by itself. */
+  async check(): Promise<NatStatus> {
+    if (!this.started) throw new PeerbusError('NOT_STARTED', 'The node is still starting. Check from ready() on.');
+    this.services.node.signal.throwIfAborted();
+    if (!this.relay.private) await this.monitor.checkAll();
+    return this.status;
+  }
+
+  async startup(): Promise<void> {
+    if (this.relay.private) return;
+    const { seams } = this.services;
+    seams.advertise(await openListeners(seams, this.directAddresses()));
+  }
+
+  ready(): void {
+    this.started = true;
+    if (!this.relay.private) this.monitor.start(placesOf(this.directAddresses()));
+  }
+
+  cleanup(): Promise<void> {
+    return this.monitor.close();
+  }
+
+  @on(Observe)
+  protected onObserve(_: object, { peer }: Context): { host: string } {
+    return { host: publicPlaceOf(peer)?.host ?? '' };
+  }
+
+  @on(DialBack)
+  protected async onDialBack(request: DialBackRequest, { peer, signal }: Context): Promise<{ outcome: number }> {
+    return { outcome: (await this.dialBacks?.serve(peer, request, signal)) ?? Outcome.DECLINED };
+  }
+
+  private review(): void {
+    this.advertise();
+    if (this.steersRelay) this.relay.setReachable(this.verdict());
+    this.tell();
+  }
+
+  /** A relay that is told `false` stops serving, and one peer's word is too little for that. */
+  private verdict(): boolean | undefined {
+    const { reachability } = this;
+    if (reachability === 'public') return true;
+    return reachability === 'private' && this.monitor.witnesses.length > 1 ? false : undefined;
+  }
+
+  private advertise(): void {
+    const others = this.directAddresses().filter((address) => !this.added.includes(address));
+    const confirmed = this.monitor.checks.filter(({ result }) => result === 'confirmed').map(({ address }) => address);
+    const added = confirmed.filter((address) => !others.includes(address));
+    if (added.join() === this.added.join()) return;
+    this.added = added;
+    // The best come first, and those that are public already are as good.
+    const isOutside = (address: string): boolean => isPublic(parseAddress(address).host);
+    this.services.seams.advertise([...others.filter(isOutside), ...added, ...others]);
+  }
+
+  private tell(): void {
+    const { status, told } = this;
+    if (JSON.stringify(status) === JSON.stringify(told)) return;
+    this.told = status;
+    if (status.reachability !== told.reachability) {
+      this.services.log.info({ addresses: this.added }, `The node's reachability is ${status.reachability}.`);
+      this.emitter.emit('reachability', status.reachability);
+    }
+    this.emitter.emit('status', status);
+  }
+
+  private directAddresses(): string[] {
+    return this.services.node.addresses.filter((address) => parseAddress(address).scheme !== 'relay');
+  }
+}
