@@ -145,6 +145,5 @@ test('`run --nat` turns it all on, and `doctor` explains what was found', async 
     code: 0,
     stdout: expect.stringMatching(/cannot be dialed.*through relays.*punching works.*Allow NAT-PMP or UPnP/s),
   });
-  console.log(stdout, (await guest).stdout);
   expect((await running.stop()).code).toBe(0);
 });

@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { simCommand } from '../sim/command.js';
 import { configCommand } from './config.js';
+import { doctorCommand } from './doctor.js';
 import { fetchCommand } from './fetch.js';
 import { getCommand } from './get.js';
 import { idCommand } from './id.js';
@@ -29,6 +30,7 @@ export const COMMANDS: readonly ((program: Command) => void)[] = [
   idCommand,
   pingCommand,
   peersCommand,
+  doctorCommand,
   lookupCommand,
   putCommand,
   getCommand,

@@ -13,6 +13,7 @@ export interface SettingFlags {
   readonly seed?: readonly string[];
   readonly peers?: string;
   readonly plugin?: readonly string[];
+  readonly nat?: boolean;
   readonly network?: string;
   readonly admin?: string;
   readonly keyFile?: string;
@@ -33,6 +34,7 @@ export const FLAGS: { readonly [Name in keyof SettingFlags]-?: Flag } = {
   seed: ['--seed <addr>', 'a node to join the network through; repeatable', 'seeds', true],
   peers: ['--peers <file>', 'a list of peers to stay linked to, one address a line', 'peers'],
   plugin: ['--plugin <module>', 'a .ts or .js file, a package or a bundled plugin; repeatable', 'plugins', true],
+  nat: ['--nat', 'get through NATs, by port mapping, relays and punching: short for --plugin nat', undefined],
   network: ['--network <name>', "the name that all its nodes share (default: 'default')", 'network'],
   admin: ['--admin <addr>', 'serve the admin API and metrics over HTTP, at host:port or a port', 'admin'],
   keyFile: ['--key-file <file>', 'a key file to use', 'keyFile'],

@@ -69,6 +69,7 @@ function overlay(weaker: Fields, source: Given): Fields {
 
 function fromFlags(flags: SettingFlags): Given {
   const values = new Map(Object.entries(flags));
+  if (flags.nat) values.set('plugin', [...(flags.plugin ?? []), 'peerbus/nat']);
   const table = Object.entries(FLAGS).flatMap(([name, [, , setting]]) =>
     setting ? [[setting, values.get(name)]] : [],
   );

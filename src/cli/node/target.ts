@@ -7,7 +7,7 @@ import { connectAdmin } from '../../../plugins/admin/client.js';
 import { PeerbusError } from '../../node/errors.js';
 import { quoted } from '../../node/wording.js';
 import { codeOf } from '../../platform/small-files.js';
-import { FLAGS } from '../config/flags.js';
+import { FLAGS, type SettingFlags } from '../config/flags.js';
 import { loadSettings, type Settings } from '../config/settings.js';
 import { usageError } from '../failure.js';
 import { Output } from '../output.js';
@@ -54,8 +54,15 @@ export class Target {
   }
 }
 
-/** Runs `work` with the node that the flags mean, and then lets go of it. */
-export async function withTarget(command: Command, work: (target: Target) => Promise<void>): Promise<void> {
+/**
+ * Runs `work` with the node that the flags mean, and then lets go of it.
+ * @param implied Flags that the subcommand always gives a short-lived node.
+ */
+export async function withTarget(
+  command: Command,
+  work: (target: Target) => Promise<void>,
+  implied: SettingFlags = {},
+): Promise<void> {
   const flags = command.opts<TargetFlags>();
   const output = new Output(command);
   const stray = flags.seed ? undefined : GUEST_FLAGS.find((name) => name !== 'network' && flags[name] !== undefined);
@@ -63,7 +70,7 @@ export async function withTarget(command: Command, work: (target: Target) => Pro
   if (flags.seed && flags.admin) throw usageError('--seed starts a node, and --admin names a running one. Give one.');
 
   // Here --admin says where to call, and not where to serve.
-  const settings = await loadSettings({ ...flags, admin: undefined }, output);
+  const settings = await loadSettings({ ...flags, ...implied, admin: undefined }, output);
   const reached = flags.seed
     ? await import('./joined-guest.js').then(({ joinAsGuest }) => joinAsGuest(settings, flags, output.json))
     : await connect(settings, flags.admin);

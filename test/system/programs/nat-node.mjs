@@ -28,20 +28,20 @@ serve({
   status: () => node.get(Nat).status,
   check: () => node.get(Nat).check(),
   addresses: () => node.addresses.map((address) => address.replace(`${node.id}@`, '')),
-  peers: () => [...node.peers.keys()],
   connect: async (target) => void (await node.connect(target)),
 
   /** Connects, has a request answered, and then gives the link until `patience` ms from the start to become direct. */
   async reach({ id, patience }) {
+    // Joining and earlier lookups may have linked the two.
+    await node.peers.get(id)?.disconnect();
     const began = performance.now();
     const peer = await node.connect(id);
     await peer.request(Echo, 'hello');
-    const connected = performance.now() - began;
     while (peer.features.relayed && performance.now() - began < patience)
       await new Promise((done) => setTimeout(done, 5));
     const settled = performance.now() - began;
     await peer.request(Echo, 'again');
-    return { connected, settled, path: peer.endpoint.replace(/\w+@/, '') };
+    return { settled, path: peer.endpoint.replace(/\w+@/, '') };
   },
 
   /** In place of a node: a NAT-PMP gateway that grants everything, and says that `host` is its external address. */

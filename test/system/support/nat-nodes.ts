@@ -3,9 +3,9 @@ import { expect } from 'vitest';
 import type { Host } from './nat-lab.js';
 import { Program } from './processes.js';
 
-/** How a link came about. Times are milliseconds from the call of `connect`. */
+/** How a link came about. */
 export interface Reached {
-  readonly connected: number;
+  /** Milliseconds from the call of `connect` until a request was answered and the path was as good as was asked. */
   readonly settled: number;
   /** The far end, such as `tcp://IP:PORT` or `relay://ID`. */
   readonly path: string;
