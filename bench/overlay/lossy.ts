@@ -40,7 +40,7 @@ export function spreadAtLoss(count: number, size: number, seed: number): Promise
     for (const node of nodes) node.on(Block, (block) => value.equals(block) && reached.add(node));
     const total = (of: (node: LocalNode) => number): number => nodes.reduce((sum, node) => sum + of(node), 0);
     const [start, bytesBefore] = [sim.now(), sim.stats.bytes];
-    await nodes[count >> 1].get(Broadcast).publish(Block, value);
+    await nodes[count >> 1]?.get(Broadcast).publish(Block, value);
     while (reached.size < count - 1 && sim.now() - start < 30_000) await sim.sleep(50);
     return {
       reached: reached.size,
