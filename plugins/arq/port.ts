@@ -142,7 +142,7 @@ export class Port<P> {
     const { dialect, packetSize, clock } = this.context;
     const { reception, halfOpen } = this;
     const earlier = halfOpen.get(key);
-    // So a wrong guess at the nonce gets no second try.
+    // Only another opening keeps it, so a wrong guess at a short nonce gets no second try.
     halfOpen.delete(key);
     const connection = earlier?.accept(packet, clock.now());
     if (reception && connection) {
