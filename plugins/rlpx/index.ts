@@ -53,7 +53,8 @@ export class Rlpx {
       id: identity.id,
       check: (address) => {
         if (enodeOf(address).id !== identity.id) return;
-        throw new PeerbusError('BAD_ADDRESS', "That is this node's own enode. A node cannot connect to itself.");
+        const problem = "That is this node's own enode. A node cannot connect to itself.";
+        throw new PeerbusError('WRONG_PEER', problem, { peer: node.id });
       },
       // `check` has seen to the id.
       dial: (pipe, address) => opening.dial(pipe, { ...address, id: address.id as string }),

@@ -24,8 +24,8 @@ import { Sender } from './sender.js';
 import { compressedBound } from './snappy.js';
 
 const FEATURES = Object.freeze({ priorities: false, streams: false, datagrams: false, relayed: false });
-/** How often a link that is behind with its reading shows both ends that the other is alive. */
-const PULSE = 1000;
+/** How often a link that is busy reading shows that it is alive. */
+const PULSE = 2000;
 
 /** How a link ends. */
 export interface Ending {
@@ -230,6 +230,7 @@ export class RlpxLink implements Link {
   private pump(): void {
     if (this.pumping || !this.host) return;
     this.pumping = true;
+    const { delivered } = this;
     try {
       this.advance(this.host);
     } catch (thrown) {
@@ -239,7 +240,7 @@ export class RlpxLink implements Link {
     this.pumping = false;
     if (!this.host) return;
     this.host.budget.update();
-    if (this.receiver.behind) this.pulse ??= this.clock.after(PULSE, () => this.beat());
+    if (this.receiver.buffered > 0 || this.delivered > delivered) this.pulse ??= this.pulseSoon();
     this.receiver.regulate();
   }
 
@@ -282,12 +283,19 @@ export class RlpxLink implements Link {
     else host.reply(id, value);
   }
 
-  /** The peer's pings are among what is not read, and so are its pongs. Neither end must take that for silence. */
-  private beat(): void {
-    this.pulse = undefined;
-    if (this.lost) return;
-    this.pings.send();
-    this.receiver.nibble();
-    this.pump();
+  /**
+   * Pings and pongs wait behind messages: on a slow line, and in what this end has yet to read. Neither end must take
+   * that for silence, so one that goes on receiving, and has nothing to say, sends pings.
+   */
+  private pulseSoon(): Timer {
+    const { bytesSent, delivered } = this;
+    return this.clock.after(PULSE, () => {
+      this.pulse = undefined;
+      if (this.lost && !this.receiver.behind) return;
+      const receiving = this.receiver.buffered > 0 || this.delivered > delivered;
+      if (receiving && this.bytesSent === bytesSent) this.pings.send();
+      this.receiver.nibble();
+      this.pump();
+    });
   }
 }

@@ -83,9 +83,11 @@ export class Sender {
   end(last: Frame | undefined): void {
     this.ended = true;
     while (this.next());
-    // What is encrypted must go, or the peer's cipher would be out of step for `last`.
-    if (last && this.unpaid) this.write(this.unpaid);
-    if (last) this.write(this.sealer.seal([last]));
+    // What is encrypted must go first, or the peer's cipher would be out of step. It may be too much for the pacer.
+    if (last && this.queued <= BATCH) {
+      if (this.unpaid) this.write(this.unpaid);
+      this.write(this.sealer.seal([last]));
+    }
     this.unpaid = undefined;
     this.pipe.end();
   }
