@@ -3,7 +3,8 @@ import type { Client, Stack } from './stack.js';
 
 /** A stack that is measured only on messages and requests over one connection at a time. */
 export function oneToOne(serve: Stack['serve'], dialer: () => Promise<Client['connect']>): Stack {
-  const lacking = (): Promise<never> => Promise.reject(new Unavailable('This stack has no streams or broadcasts here.'));
+  const lacking = (): Promise<never> =>
+    Promise.reject(new Unavailable('This stack has no streams or broadcasts here.'));
   return {
     serve,
     serveStream: lacking,

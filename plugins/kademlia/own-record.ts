@@ -85,7 +85,9 @@ export class OwnRecord {
     const { node, identity } = this.services;
     const seq = this.nextSeq();
     const attributes = [...this.attributes].map(([name, value]) => ({ name, value }));
-    for (let addresses = node.addresses.slice(0, MAX_ADDRESSES); ; addresses = addresses.slice(0, -1)) {
+    // An address in another protocol has that protocol's id.
+    const own = node.addresses.filter((address) => parseAddress(address).id === node.id);
+    for (let addresses = own.slice(0, MAX_ADDRESSES); ; addresses = addresses.slice(0, -1)) {
       const bare = addresses.map((address) => formatAddress({ ...parseAddress(address), id: undefined }));
       const body = wire.Record.encode({ seq, addresses: bare, attributes, nonce: this.nonce }).finish();
       const bytes = seal(identity, RECORD_DOMAIN, body);

@@ -17,6 +17,7 @@ test.each([
   ['reliable', /two orders wait.\npacking a teapot\npacking two cups\npacking some tea\n$/],
   ['seal', /^middle: not for me\nbob: meet at noon\n$/],
   ['trust', /^stranger: REFUSED\nlaptop: connected\nlaptop: REFUSED\n$/],
+  ['capability', /^kv\/1: hello over RLPx\n$/],
   ['protobuf', /^block 7: mint 50, pay 20\n$/],
   [
     'demo',

@@ -25,7 +25,8 @@ const outcome = <T>(run: () => T) => {
   try {
     return run();
   } catch (error) {
-    expect(error.constructor).toBe(Error);
+    // A TypeError or a RangeError would be a slip, not a refusal.
+    expect(error.name).toBe('Error');
     return undefined;
   }
 };

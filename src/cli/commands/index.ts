@@ -4,6 +4,7 @@ import { configCommand } from './config.js';
 import { doctorCommand } from './doctor.js';
 import { fetchCommand } from './fetch.js';
 import { getCommand } from './get.js';
+import { handshakeCommand } from './handshake.js';
 import { idCommand } from './id.js';
 import { keygenCommand } from './keygen.js';
 import { lookupCommand } from './lookup.js';
@@ -29,6 +30,7 @@ export const COMMANDS: readonly ((program: Command) => void)[] = [
   keygenCommand,
   idCommand,
   pingCommand,
+  handshakeCommand,
   peersCommand,
   doctorCommand,
   lookupCommand,

@@ -28,7 +28,7 @@ export async function residentPlugins(settings: Settings, output: Pick<Output, '
   plugins.extend('peerbus/peering', Peering, 'static', peers);
   plugins.extend('peerbus/discovery', Discovery, 'seeds', [
     ...settings.seeds,
-    ...(plugins.has(Discovery) ? peers : []),
+    ...(plugins.has(Discovery) ? peers.filter((address) => !address.startsWith('enode://')) : []),
   ]);
   if (settings.admin !== undefined && (settings.admin || plugins.has(Admin))) {
     plugins.add('peerbus/admin', { Class: Admin, options: { listen: settings.admin || undefined } });
