@@ -51,7 +51,10 @@ test('a server need not listen yet if the address says where it will be', async 
   const server = application();
   await using node = await listening({ server }, { listen: 'wss://example.com/bus' });
   expect(node.addresses).toEqual([`wss://${node.id}@example.com/bus`]);
-  await expect(listening({ server })).rejects.toMatchObject({ code: 'LISTEN_FAILED', message: expect.stringContaining('has no port') });
+  await expect(listening({ server })).rejects.toMatchObject({
+    code: 'LISTEN_FAILED',
+    message: expect.stringContaining('has no port'),
+  });
 });
 
 test('a port of its own answers a page, a wrong path and another protocol with an HTTP error', async () => {
