@@ -29,7 +29,7 @@ import { type NodeList, parseTargets } from '../peering/index.js';
 import { addressThrough, isPublic, isRelayed, noRoute, routeOf, SCHEME } from './address.js';
 import { CircuitPipe } from './circuit-pipe.js';
 import { openCircuit } from './dial.js';
-import { kademliaOf } from './overlay.js';
+import { kademliaOf, Listing, listedAddresses, topicOf } from './overlay.js';
 import { privateDoorkeeper } from './privacy.js';
 import { isRelay, type Reservation, Reservations, type Services } from './reservations.js';
 import { Search } from './search.js';
@@ -95,6 +95,8 @@ export class Relay {
   private isReachable: boolean | undefined;
   private accept: ((pipe: Pipe) => void) | undefined;
   private search: Search | undefined;
+  private listing: Listing | undefined;
+  private readonly straightening = new Map<Peer, Promise<void>>();
 
   constructor(options: RelayOptions = {}) {
     const known = { relays: rules.strings, private: rules.boolean, count: rules.integer(0), reachable: rules.boolean };
@@ -186,18 +188,26 @@ export class Relay {
       throw new PeerbusError('BAD_OPTION', `${problem}. Leave out 'listen'.`);
     }
     await this.seams.listen(DOOR);
-    // Added this late, it is asked after every resolver that knows where the node really is.
+    // Added this late, it is asked after the resolvers that may know where the node really is.
     this.seams.addResolver({ resolve: (id) => this.guess(id) });
   }
 
   ready(): void {
-    const kademlia = this.private ? undefined : kademliaOf(this.plugins);
-    this.search = kademlia && new Search(this.services, kademlia, () => this.wanted);
+    const { node, log } = this.services;
+    const kademlia = kademliaOf(this.plugins);
+    if (kademlia) {
+      this.search = new Search(this.services, kademlia, () => this.wanted);
+      this.listing = new Listing(kademlia, topicOf(node.id), log);
+      this.seams.addResolver({ resolve: (id, signal) => listedAddresses(kademlia, id, signal) });
+    }
+    node.events.on('peerMove', (peer) => isRelay(peer) && this.review());
     this.review();
   }
 
   peerConnect(peer: Peer): void {
+    const named = this.named.get(peer.id);
     if (isRelay(peer)) this.review();
+    else if (named && peer.features.relayed) this.straighten(peer, named).catch((error) => peer.disconnect(error));
   }
 
   peerDisconnect(peer: Peer): void {
@@ -229,6 +239,7 @@ export class Relay {
     for (const peer of this.isReachable ? spare : spare.slice(0, Math.max(0, surplus))) held.drop(peer);
     this.search?.review();
     this.advertise(held.granted);
+    this.listing?.set(this.advertised.length > 0);
   }
 
   private advertise(granted: readonly Reservation[]): void {
@@ -262,8 +273,21 @@ export class Relay {
     const { id } = route.relay;
     const { node } = this.services;
     if (id === node.id) throw new PeerbusError('DIAL_FAILED', 'This node is that relay, and has no link to the node.');
-    const relay = await node.connect(this.named.get(id) ?? formatAddress(route.relay), { transient: true, signal });
+    const addresses = this.named.get(id) ?? [formatAddress(route.relay)];
+    const relay = await node.connect(addresses, { transient: true, signal });
+    if (relay.features.relayed) await this.straighten(relay, addresses, signal);
     return openCircuit(relay, route.target, signal);
+  }
+
+  /** A relay may have dialed this node through another. Such a link carries no circuits, so it is made direct. */
+  private async straighten(relay: Peer, addresses: readonly string[], signal?: AbortSignal): Promise<void> {
+    const { straightening } = this;
+    const moved =
+      straightening.get(relay) ?? this.seams.move(relay, addresses, signal).finally(() => straightening.delete(relay));
+    straightening.set(relay, moved);
+    await moved.catch((error) => {
+      if (relay.features.relayed) throw error;
+    });
   }
 }
 

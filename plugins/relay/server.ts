@@ -16,10 +16,9 @@ import {
   sourceOf,
   type Timer,
 } from '../../src/core.js';
-import type { Kademlia } from '../kademlia/index.js';
 import { Circuit } from './circuit.js';
 import { introduce } from './introductions.js';
-import { kademliaOf } from './overlay.js';
+import { kademliaOf, Listing } from './overlay.js';
 import { Relay } from './relay.js';
 import { Connect, encodeVerdict, Incoming, Locate, Release, Reserve, SERVER_NAME, wire } from './wire.js';
 
@@ -70,7 +69,6 @@ export class RelayServer {
   private readonly circuits = new Set<Circuit>();
   private readonly allow: (peer: Peer, use: 'reserve' | 'dial') => boolean;
   private bytes = 0;
-  private announced = false;
 
   constructor(private readonly options: RelayServerOptions = {}) {
     checkOptions('RelayServer', options, {
@@ -103,8 +101,9 @@ export class RelayServer {
     const kademlia = kademliaOf(this.plugins);
     // A relay for a list of nodes would only disappoint those who found it.
     if (!kademlia || Array.isArray(this.options.allow)) return;
-    this.relay.events.on('reachable', () => this.announce(kademlia));
-    this.announce(kademlia);
+    const listing = new Listing(kademlia, SERVER_NAME, this.log);
+    this.relay.events.on('reachable', (reachable) => listing.set(reachable !== false));
+    listing.set(this.relay.reachable !== false);
   }
 
   peerDisconnect(peer: Peer): void {
@@ -164,14 +163,6 @@ export class RelayServer {
     const other = this.node.peers.get(asked.peer ?? '');
     const joined = other && this.count(peer, other) + this.count(other, peer) > 0;
     return joined ? introduce(peer, other, this.clock) : {};
-  }
-
-  private announce(kademlia: Kademlia): void {
-    const serving = this.relay.reachable !== false;
-    if (serving === this.announced) return;
-    this.announced = serving;
-    const told = serving ? kademlia.announce(SERVER_NAME) : kademlia.withdraw(SERVER_NAME);
-    told.catch((err) => this.log.debug({ err }, 'The network could not be told about this relay.'));
   }
 
   private release(peer: Peer): void {

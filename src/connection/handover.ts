@@ -17,6 +17,8 @@ export interface Successor extends PipeReader {
 export class Handover implements PipeReader {
   private total: number | undefined;
   private state: 'reading' | 'read' | 'failed' = 'reading';
+  /** Why the new pipe ended before it gave the count. */
+  private lost: Error | undefined;
   private oldEnd: { readonly error: Error | undefined } | undefined;
 
   /** @param onOver Called once the old pipe has been read and is gone. */
@@ -35,7 +37,7 @@ export class Handover implements PipeReader {
         this.total = count;
         this.check();
       },
-      (error) => this.fail(error),
+      (error) => this.lose(error),
     );
   }
 
@@ -55,6 +57,7 @@ export class Handover implements PipeReader {
   close(error?: Error): void {
     this.oldEnd = { error };
     if (this.state === 'read') this.onOver();
+    else if (this.lost) this.fail(this.lost);
     else this.check();
   }
 
@@ -73,6 +76,13 @@ export class Handover implements PipeReader {
       const problem = `The link was moving to another connection when the old one ended, with ${missing} B still to come.`;
       this.fail(new PeerbusError('PEER_CLOSED', problem, { cause: this.oldEnd.error }));
     }
+  }
+
+  /** The link cannot go on. The old pipe is still read to its end, since the peer may have said why there. */
+  private lose(error: Error): void {
+    this.lost = error;
+    if (this.oldEnd) this.fail(error);
+    else this.old.end();
   }
 
   private fail(error: Error): void {

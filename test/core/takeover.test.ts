@@ -2,7 +2,7 @@ import { Clock, configure, inject, json, message, Pipe, request, Seams, stream }
 import { Memory } from 'peerbus/memory';
 import { Peering } from 'peerbus/peering';
 import { simulate } from 'peerbus/sim';
-import { Tls } from 'peerbus/tls';
+import { Utp } from 'peerbus/utp';
 import { Validation } from 'peerbus/validation';
 import { expect, test } from 'vitest';
 import { behaviour, errorsOf, onSim, onTcp, pair, range } from '../support/world.js';
@@ -11,6 +11,17 @@ const LANES = ['high', 'normal', 'low'].map((priority) => message(`count/${prior
 const Double = request('double', json(), json());
 const Echo = stream('echo');
 const SEEDS = Number(process.env.PEERBUS_RUNS ?? 25);
+
+/** Encrypts nothing, so that the link writes to the transport's own pipe. */
+const PLAIN = {
+  id: 'plain',
+  async secure(pipe, { prove, check, prologue }) {
+    const proof = prove(prologue);
+    pipe.write([Uint8Array.of(proof.length), proof]);
+    check(prologue, await pipe.read((await pipe.read(1))[0]));
+    return { pipe, exportKey: (_, length) => new Uint8Array(length) };
+  },
+};
 
 const move = (node, peer, addresses, signal?) => node.get(Seams).move(peer, addresses, signal);
 
@@ -115,13 +126,17 @@ const bothAtOnce = (world, lag = 0) =>
 behaviour('a link moves, from either end, under traffic both ways', (world) => thereAndBack(world));
 behaviour('when both ends move a link at once, one wins', (world) => bothAtOnce(world));
 
-test('a link moves to another transport and handshake', () =>
+test('a link moves between transports and handshakes, whether or not their pipes copy what is written', () =>
   onTcp((world) => {
-    const options = { listen: ['tcp://127.0.0.1:0', 'memory://0'], plugins: [Memory, Tls] };
+    const options = { listen: ['tcp://127.0.0.1:0', 'memory://0', 'utp://127.0.0.1:0'], plugins: [Memory, Utp] };
     const moves = async ({ a, b, toB }) => {
-      await move(a, toB, b.addresses[1]);
-      expect(toB.endpoint).toMatch(/^memory:/);
-      return 1;
+      for (const node of [a, b]) node.get(Seams).addHandshake(PLAIN);
+      for (const address of b.addresses.toReversed()) {
+        await moveSoon(world, a, toB, address);
+        expect(toB.address).toBe(address);
+        await world.sleep(50);
+      }
+      return 3;
     };
     return underTraffic(world, moves, options, options);
   }));
@@ -149,22 +164,23 @@ test('a close at any moment of a move delivers everything', async () => {
 });
 
 /** The scheme `wire://`, within one test, whose connections the test can cut. */
-function wires() {
+function wires(alter = (bytes) => bytes) {
   const [doors, made] = [new Map(), []];
   class Wire extends Pipe {
     remote = 'wire://far';
     far;
     dead = false;
+    latency = 10;
     constructor(private readonly clock) {
       super();
     }
     write(chunks) {
-      const copy = Buffer.concat(chunks);
-      this.clock.after(10, () => this.far.dead || this.far.received(copy));
+      const copy = alter(Buffer.concat(chunks));
+      this.clock.after(this.latency, () => this.far.dead || this.far.received(copy));
       return true;
     }
     end() {
-      this.clock.after(10, () => this.far.destroy());
+      this.clock.after(this.latency, () => this.far.destroy());
     }
     destroy(error?) {
       if (this.dead) return;
@@ -195,7 +211,8 @@ function wires() {
     }
   }
   const cut = (index) => [made[index], made[index].far].map((end) => end.destroy(new Error('Cut.')));
-  return { options: { listen: 'wire://any', plugins: [Wires] }, cut };
+  const delay = (index, latency) => [made[index], made[index].far].map((end) => Object.assign(end, { latency }));
+  return { options: { listen: 'wire://any', plugins: [Wires] }, cut, delay };
 }
 
 test('whichever connection is cut, and whenever, the link goes on whole or ends with a reason', async () => {
@@ -228,6 +245,36 @@ test('whichever connection is cut, and whenever, the link goes on whole or ends 
   expect([...new Set(outcomes[0])]).toEqual(['stayed ended', 'moved ended', 'moved whole']);
   expect([...new Set(outcomes[1])]).toEqual(['stayed whole', 'moved ended']);
 });
+
+test.each([
+  [-1, 'PROTOCOL_ERROR'],
+  [1, 'CONNECTION_LOST'],
+])('a count of old bytes that is off by %i ends the link with %s', (error, code) =>
+  onSim(async (world) => {
+    let armed = false;
+    const { options } = wires((bytes) => {
+      if (!armed || bytes.length !== 8 || bytes.readUInt32BE(0) !== 0) return bytes;
+      armed = false;
+      bytes.writeUInt32BE(bytes.readUInt32BE(4) + error, 4);
+      return bytes;
+    });
+    const { a, b, toA, toB } = await pair(world, options, options);
+    await world.sleep(100);
+    armed = true;
+    await move(a, toB, b.addresses);
+    expect((await toA.closed).code).toBe(code);
+  }),
+);
+
+test('a peer that ends the link in the middle of a move still gives its reason', () =>
+  onSim(async (world) => {
+    const { options, delay } = wires();
+    const { a, b, toA, toB } = await pair(world, options, options);
+    delay(0, 500);
+    await move(a, toB, b.addresses);
+    toA.abort('Enough.');
+    expect((await toB.closed).message).toBe('Enough.');
+  }));
 
 behaviour('a move that cannot be made leaves the link alone', async (world) => {
   const { a, b, toB } = await pair(world);

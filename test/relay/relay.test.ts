@@ -4,6 +4,8 @@ import { Kademlia } from 'peerbus/kademlia';
 import { Memory } from 'peerbus/memory';
 import { Relay, RelayServer } from 'peerbus/relay';
 import { simulate } from 'peerbus/sim';
+import { Utp } from 'peerbus/utp';
+import { Ws } from 'peerbus/websocket';
 import { describe, expect, test } from 'vitest';
 import { Connect, Reserve } from '../../plugins/relay/wire.js';
 import { behaviour, errorsOf, onSim, onTcp, range, recordingLogger } from '../support/world.js';
@@ -106,13 +108,14 @@ describe('a circuit', () => {
       await peer.request(Echo, Uint8Array.of(1));
     }));
 
-  test('works through a relay in memory', () =>
+  test.each(['memory://0', 'ws://127.0.0.1:0/bus', 'utp://127.0.0.1:0'])('works through a relay on %s', (listen) =>
     onTcp(async (world) => {
-      const plugins = [Memory];
-      const relay = await addRelay(world, {}, { listen: 'memory://0', plugins });
-      const hidden = await addHidden(world, relay, {}, { plugins });
+      const plugins = [Memory, Ws, Utp];
+      const relay = await addRelay(world, {}, { listen, plugins });
+      const hidden = await addHidden(world, relay, { private: true }, { plugins });
       await (await (await addCaller(world, { plugins })).connect(hidden.addresses)).ping();
-    }));
+    }),
+  );
 });
 
 describe('a relay', () => {
@@ -261,6 +264,31 @@ describe('an unreachable node', () => {
       expect((await caller.connect(hidden.id)).features.relayed).toBe(true);
     }));
 });
+
+test('a node that is in no table, behind a relay that the caller has never met, is found by its id', () =>
+  inSim(async (sim) => {
+    const plugins = [Kademlia];
+    const seed = await sim.add({ plugins });
+    const [hidden, caller] = [
+      await addHidden(sim, await addRelay(sim), {}, { plugins }),
+      await addCaller(sim, { plugins }),
+    ];
+    await hidden.get(Kademlia).add(seed.addresses);
+    await sim.sleep(15_000);
+    await caller.get(Kademlia).add(seed.addresses);
+    for (const node of [seed, caller]) expect(node.get(Kademlia).table.get(hidden.id)).toBeUndefined();
+    expect((await caller.connect(hidden.id)).features.relayed).toBe(true);
+  }));
+
+test('a relay that has dialed a node through another relay can still carry its circuits', () =>
+  onSim(async (world) => {
+    const [first, second] = [await addRelay(world), await addRelay(world)];
+    const [near, far] = [await addHidden(world, first), await addHidden(world, second)];
+    const link = await second.connect(near.addresses);
+    expect(link.features.relayed).toBe(true);
+    await (await near.connect(far.addresses)).ping();
+    expect(link.features.relayed).toBe(false);
+  }));
 
 describe('a private node', () => {
   test('takes part in a network, and only its relay ever sees its address', () =>
