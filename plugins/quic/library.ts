@@ -16,6 +16,8 @@ const IDLE_TIMEOUT = 60_000;
 const WINDOW = 4 * 2 ** 20;
 /** What a peer may send before it has been read from. The window grows from here. */
 const FIRST_WINDOW = 256 * 1024;
+/** A link can stall for good when the connection's own credit is lost on the way, so only the stream's is a limit. */
+const UNLIMITED = Number.MAX_SAFE_INTEGER;
 /** quiche acknowledges at once. The default of 25 ms would only delay each of the peer's probes after a loss. */
 const ACK_DELAY = 1;
 const KEY_SIZE = 32;
@@ -44,11 +46,10 @@ export async function loadLibrary(cryptography: Cryptography, random: Random): P
   config.setMaxAckDelay(ACK_DELAY);
   config.setMaxSendUdpPayloadSize(PACKET_SIZE);
   config.setInitialMaxStreamsBidi(1);
-  config.setInitialMaxData(FIRST_WINDOW);
+  config.setInitialMaxData(UNLIMITED);
   config.setInitialMaxStreamDataBidiLocal(FIRST_WINDOW);
   config.setInitialMaxStreamDataBidiRemote(FIRST_WINDOW);
   config.setMaxStreamWindow(WINDOW);
-  config.setMaxConnectionWindow(WINDOW);
   config.setDisableActiveMigration(true);
   return { quiche, config, certificate: Buffer.from(cert.replace(/-----[A-Z ]+-----/g, ''), 'base64') };
 }

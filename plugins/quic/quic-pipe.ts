@@ -23,6 +23,8 @@ const ABORTED = 1;
 const CONNECTION_REFUSED = 2;
 /** No state is kept to answer a peer that missed the close, so it is sent this often. */
 const CLOSE_COPIES = 3;
+/** One turn's packets share an acknowledgement, but no more than these: a lost one must not silence a whole flight. */
+const MAX_UNACKNOWLEDGED = 8;
 const NOTHING = new Uint8Array(0);
 
 /** What quiche writes into. Each use is copied out at once. */
@@ -59,6 +61,7 @@ export class QuicPipe extends Pipe {
   private hasStream: boolean;
   private isDeferred = false;
   private isTurnDue = false;
+  private unacknowledged = 0;
   private timer: Timer | undefined;
   private timerAt = Number.POSITIVE_INFINITY;
   // The promises' executors set these at once.
@@ -100,9 +103,9 @@ export class QuicPipe extends Pipe {
     } catch {
       // Anyone can send a bad packet. If it has broken the connection, quiche has noted a local error.
     }
+    if (++this.unacknowledged >= MAX_UNACKNOWLEDGED) this.work();
     if (this.isTurnDue) return;
     this.isTurnDue = true;
-    // All that this turn brings gets one acknowledgement.
     this.clock.nextTurn(() => {
       this.isTurnDue = false;
       this.work();
@@ -150,6 +153,7 @@ export class QuicPipe extends Pipe {
   /** Moves whatever can move. quiche throws for a stream that the peer has reset or stopped. */
   private work(first?: () => void): void {
     if (this.isGone) return;
+    this.unacknowledged = 0;
     try {
       first?.();
       this.isEstablished ||= this.connection.isEstablished();

@@ -1,10 +1,21 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { bytes, configure, createNode, message, type NodeOptions, parseAddress, request, Seams } from 'peerbus';
+import {
+  bytes,
+  configure,
+  createNode,
+  message,
+  type NodeOptions,
+  type Pipe,
+  parseAddress,
+  request,
+  Seams,
+} from 'peerbus';
 import { Quic } from 'peerbus/quic';
 import { checkLeaks, complianceSuite } from 'peerbus/testing';
 import { Udp } from 'peerbus/udp';
 import { describe, expect, test, vi } from 'vitest';
+import { dialAny } from '../../plugins/quic/dial.js';
 import { Server } from '../../plugins/quic/server.js';
 
 const listen = 'quic://127.0.0.1:0';
@@ -22,7 +33,10 @@ async function middle(target: string, change: (packet: Buffer, inward: boolean) 
     if (inward) dialer = from.port;
     for (const each of change(packet, inward)) socket.send(each, inward ? port : dialer, '127.0.0.1');
   });
-  return { address: `quic://${id}@127.0.0.1:${socket.address().port}`, [Symbol.dispose]: () => void socket.close() };
+  return {
+    address: `quic://${id ? `${id}@` : ''}127.0.0.1:${socket.address().port}`,
+    [Symbol.dispose]: () => void socket.close(),
+  };
 }
 
 describe('compliance', () => {
@@ -116,6 +130,32 @@ test('serves IPv6, host names and the UDP lane, and leaves nothing open', () =>
     await Promise.all([hub.peers.get(a.id)?.next(Beat), peer.send(Beat, Uint8Array.of(1))]);
     expect(hub.get(Udp).stats.received).toBe(1);
   }));
+
+test('a sender at the end of its window goes on, although new credit is lost', async () => {
+  await using node = await start();
+  const context = await Object(node.get(Quic)).load();
+  let far: Pipe | undefined;
+  const server = await Server.bind(context, { host: '127.0.0.1', port: 0 }, (pipe) => {
+    far = pipe;
+  });
+  let toLose = 0;
+  using wire = await middle(`quic://127.0.0.1:${server.local.port}`, (packet, inward) =>
+    !inward && toLose-- > 0 ? [] : [packet],
+  );
+  const near = await dialAny(
+    context,
+    [{ host: '127.0.0.1', port: parseAddress(wire.address).port ?? 0 }],
+    new AbortController().signal,
+  );
+  const [size, window] = [400_000, 256 * 1024];
+  near.write([new Uint8Array(size)]);
+  // With no reader the far end stops, and the sender uses up its first window.
+  const { connection } = Object(near);
+  await vi.waitUntil(() => Object(near).unsent === size - window && connection.timeout() > 30_000, { timeout: 20_000 });
+  toLose = 1;
+  expect(await far?.read(size)).toHaveLength(size);
+  await server.stop();
+}, 30_000);
 
 test('a link can move from TCP to QUIC', async () => {
   await using a = await start();
