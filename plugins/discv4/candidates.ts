@@ -1,9 +1,8 @@
 import type { Peering } from '../peering/index.js';
 import { type Enode, formatEnode, parseEnode } from '../rlpx/index.js';
-import { type Enr, portIn } from './enr.js';
+import { type Enr, placesIn, portIn } from './enr.js';
 import { familyOf } from './ip.js';
 import type { Parts } from './parts.js';
-import { placesIn } from './places.js';
 import { K } from './protocol.js';
 import { accepts } from './services.js';
 
@@ -55,7 +54,8 @@ export class Candidates {
     if (services.node.peers.get(node.id)?.direction === 'outbound') return undefined;
     const { seq, record: held } = protocol.bonds.of(node);
     if (seq === undefined && requireRecord) return undefined;
-    if (seq === undefined || (this.filters.size === 0 && node.port > 0)) return node.port > 0 ? dialable(node) : undefined;
+    if (seq === undefined || (this.filters.size === 0 && node.port > 0))
+      return node.port > 0 ? dialable(node) : undefined;
 
     const record = held && held.seq >= seq ? held : await protocol.requestRecord(node);
     const port = record && this.passes(record) ? portIn(record, 'tcp', familyOf(node.host)) || node.port : 0;

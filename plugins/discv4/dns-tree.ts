@@ -1,7 +1,7 @@
-import { inTime } from './dns.js';
 import { type Entry, entryIn, type ListName, type Root, rootIn } from './dns-entries.js';
 import type { Enr } from './enr.js';
 import type { Services } from './services.js';
+import { readTxt } from './txt.js';
 
 const ROOT_LIFE = 30 * 60_000;
 /** After a failure the root is read again this soon, since the list may have changed under the reader. */
@@ -107,9 +107,10 @@ export class DnsTree {
     return entry;
   }
 
-  private async query(name: string): Promise<string[]> {
-    const records = await inTime(this.services, () => this.services.settings.dns.resolveTxt(name));
-    return records.map((pieces) => pieces.join(''));
+  private query(name: string): Promise<string[]> {
+    const { settings, clock, node } = this.services;
+    node.signal.throwIfAborted();
+    return readTxt(settings.resolveTxt, name, clock);
   }
 
   private fail(err: unknown): void {

@@ -1,7 +1,7 @@
 import { secp256k1 } from '@noble/curves/secp256k1.js';
 import { bytesToHex } from '@noble/hashes/utils.js';
-import { concat, PeerbusError, printable } from '../../src/core.js';
-import { type EnodeIdentity, formatEnode, keccak256, rlp } from '../rlpx/index.js';
+import { concat, PeerbusError, printable, scopeOf } from '../../src/core.js';
+import { type Enode, type EnodeIdentity, formatEnode, keccak256, rlp } from '../rlpx/index.js';
 import { type Family, ipFromBytes } from './ip.js';
 import { tryDecode } from './packets.js';
 
@@ -52,23 +52,14 @@ export class Enr {
     return [...this.entries.keys()];
   }
 
-  /** Its `enode://` URL, by IPv4 if it has both. A record with no IP address has none. */
+  /** Its `enode://` URL, by IPv4 if it has both. A port that it lacks is 0, and with no IP address it has no URL. */
   get enode(): string | undefined {
-    return this.enodeOf(4) ?? this.enodeOf(6);
+    return placesIn(this).map(formatEnode)[0];
   }
 
   /** An entry, still in RLP since it may be a list. Decode it with `rlp()`. */
   get(key: string): Uint8Array | undefined {
     return this.entries.get(key)?.slice();
-  }
-
-  /** Its `enode://` URL by IPv4 or by IPv6, if it has such an address. A port that it lacks is 0. */
-  enodeOf(family: Family): string | undefined {
-    const suffix = family === 6 ? '6' : '';
-    const ip = this.entries.get(`ip${suffix}`);
-    const bytes = ip && tryDecode(BYTES, ip);
-    const host = bytes?.length === (family === 6 ? 16 : 4) ? ipFromBytes(bytes) : undefined;
-    return host && formatEnode({ id: this.id, host, port: portIn(this, 'tcp', family), udpPort: portIn(this, 'udp', family) });
   }
 
   /** `enr:…` */
@@ -79,6 +70,17 @@ export class Enr {
   toJSON(): string {
     return this.toString();
   }
+}
+
+/** Where a record says that its node is, by IPv4 and then by IPv6, without what is no host to send to. */
+export function placesIn(record: Enr): Enode[] {
+  return ([4, 6] as const).flatMap((family) => {
+    const ip = record.get(family === 6 ? 'ip6' : 'ip');
+    const bytes = ip && tryDecode(BYTES, ip);
+    const host = bytes?.length === (family === 6 ? 16 : 4) ? ipFromBytes(bytes) : undefined;
+    if (!host || scopeOf(host) === 'reserved') return [];
+    return { id: record.id, host, port: portIn(record, 'tcp', family), udpPort: portIn(record, 'udp', family) };
+  });
 }
 
 /** A record's port, or 0. IPv6 shares that of IPv4 unless it has its own. */

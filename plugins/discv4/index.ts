@@ -25,7 +25,6 @@ import { Lookups } from './lookups.js';
 import { type Discv4Options, parseNode, settingsFrom } from './options.js';
 import { enodesIn, OwnRecord } from './own-record.js';
 import type { Parts } from './parts.js';
-import { resolved } from './places.js';
 import { Protocol } from './protocol.js';
 import { SavedNodes } from './saved-nodes.js';
 import type { Services } from './services.js';
@@ -33,8 +32,8 @@ import { endpointsBeside, Sockets } from './sockets.js';
 import { type Discv4Events, Table } from './table.js';
 import { Upkeep } from './upkeep.js';
 
-export type { Dns } from './dns.js';
 export { Enr } from './enr.js';
+export type { ResolveTxt } from './txt.js';
 export type { Discv4Events, Discv4Options, RecordFilter };
 
 const ID_LENGTH = 128;
@@ -74,7 +73,8 @@ export class Discv4 {
     // The second is asked only if the table's address is missing or out of date.
     this.seams.addResolver({ resolve: (id) => addressesOf(id, table.healthy) });
     this.seams.addResolver({
-      resolve: async (id, signal) => (id.length === ID_LENGTH ? addressesOf(id, await lookups.find(hexToBytes(id), signal)) : []),
+      resolve: async (id, signal) =>
+        id.length === ID_LENGTH ? addressesOf(id, await lookups.find(hexToBytes(id), signal)) : [],
     });
   }
 
@@ -139,10 +139,11 @@ export class Discv4 {
   async startup(): Promise<void> {
     const { services, sockets, protocol } = this.parts;
     await Promise.all([this.own.load(), this.saved.load()]);
-    const endpoints = services.settings.listen ?? endpointsBeside(enodesIn(this.seams.listening()));
+    const listening = enodesIn(this.seams.listening());
+    const endpoints = services.settings.listen ?? endpointsBeside(listening);
     await sockets.open(endpoints, (bytes, from) => protocol.receive(bytes, from));
-    this.own.locate();
-    services.node.events.on('addresses', () => this.own.locate());
+    this.own.locate(listening);
+    services.node.events.on('addresses', () => this.own.locate(listening));
   }
 
   ready(): void {
@@ -158,13 +159,11 @@ export class Discv4 {
     const { services, sockets, protocol } = this.parts;
     const given = parseNode(text);
     const who = `The node ${given.id.slice(0, 8)} at ${given.host}, UDP port ${given.udpPort},`;
-    const node = await resolved(services, sockets, given).catch((cause) => {
-      services.node.signal.throwIfAborted();
-      throw new PeerbusError('DIAL_FAILED', `${who} has no IP address that this node can reach.`, { cause });
-    });
+    const node = await sockets.resolve(given);
     services.node.signal.throwIfAborted();
+    if (!node) throw new PeerbusError('DIAL_FAILED', `${who} has no IP address of a version that Discv4 listens on.`);
     if (!protocol.mayAsk(node)) {
-      throw new PeerbusError('REFUSED', `${who} is this node, fails acceptNode, or has an IP version with no socket.`);
+      throw new PeerbusError('REFUSED', `${who} is this node itself, or fails acceptNode.`);
     }
     const answer = await send(node);
     services.node.signal.throwIfAborted();

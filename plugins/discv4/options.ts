@@ -1,9 +1,9 @@
 import { checkOptions, type Endpoint, PeerbusError, parseAddress, printable, rules } from '../../src/core.js';
 import { type Enode, parseEnode } from '../rlpx/index.js';
-import { type Dns, SYSTEM_DNS } from './dns.js';
 import { type ListName, parseListName } from './dns-entries.js';
 import { Enr } from './enr.js';
 import { familyOf, isIp } from './ip.js';
+import { type ResolveTxt, systemResolveTxt } from './txt.js';
 
 /** Options of `Discv4`. Times are milliseconds. A list may also be one string with commas or spaces in it. */
 export interface Discv4Options {
@@ -13,8 +13,8 @@ export interface Discv4Options {
   readonly lists?: string | readonly string[] | undefined;
   /** `ip:port` for UDP, one for each IP version; `[]` for none. Default: where RLPx listens, or else any free port. */
   readonly listen?: string | readonly string[] | undefined;
-  /** Reads the lists, and the host names of bootnodes. Default: the system's. */
-  readonly dns?: Dns | undefined;
+  /** Reads the lists. Default: the system's resolver. */
+  readonly resolveTxt?: ResolveTxt | undefined;
   /** Whether a node may be answered, asked, kept in the table and offered to `Peering`. Default: any. */
   readonly acceptNode?: ((node: Enode) => boolean) | undefined;
   /** Offers `Peering` no node that is too old to have a record. Default `false`. */
@@ -34,7 +34,7 @@ export interface Settings {
   readonly bootnodes: readonly Enode[];
   readonly lists: readonly ListName[];
   readonly listen: readonly Endpoint[] | undefined;
-  readonly dns: Dns;
+  readonly resolveTxt: ResolveTxt;
   readonly acceptNode: (node: Enode) => boolean;
   readonly requireRecord: boolean;
   readonly timeout: number;
@@ -48,10 +48,7 @@ export function settingsFrom(options: Discv4Options): Settings {
     bootnodes: rules.strings,
     lists: rules.strings,
     listen: rules.strings,
-    dns: {
-      expected: 'an object with the functions resolveTxt and lookup',
-      test: (dns) => [(dns as Dns | null)?.resolveTxt, (dns as Dns | null)?.lookup].every(rules.function.test),
-    },
+    resolveTxt: rules.function,
     acceptNode: rules.function,
     requireRecord: rules.boolean,
     timeout: rules.integer(1, 60_000),
@@ -63,7 +60,7 @@ export function settingsFrom(options: Discv4Options): Settings {
     bootnodes: entriesOf(options.bootnodes).map(parseNode),
     lists: entriesOf(options.lists).map(parseListName),
     listen: options.listen === undefined ? undefined : endpointsOf(entriesOf(options.listen)),
-    dns: options.dns ?? SYSTEM_DNS,
+    resolveTxt: options.resolveTxt ?? systemResolveTxt,
     acceptNode: options.acceptNode ?? (() => true),
     requireRecord: options.requireRecord ?? false,
     timeout: options.timeout ?? 1000,

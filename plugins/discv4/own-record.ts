@@ -14,7 +14,7 @@ const { Self } = peerbus.discv4;
 const STORE_KEY = 'v1/self';
 const RESERVED = ['id', 'secp256k1', 'ip', 'tcp', 'udp', 'ip6', 'tcp6', 'udp6'];
 /** What a record's 300 bytes leave once it has its signature, its number and every reserved entry. */
-const MAX_ENTRIES_SIZE = 111;
+const MAX_ENTRIES_SIZE = 112;
 /** This node believes an outside address that at least `QUORUM`, and most, of the last `WITNESSES` subnets have seen. */
 const WITNESSES = 16;
 const QUORUM = 5;
@@ -26,8 +26,12 @@ export class OwnRecord {
   private entries: ReadonlyMap<string, Uint8Array> = new Map();
   private signed: Enr | undefined;
   private seq = 0;
-  private readonly sightings = { 4: new RecentMap<string, string>(WITNESSES), 6: new RecentMap<string, string>(WITNESSES) };
+  private readonly sightings = {
+    4: new RecentMap<string, string>(WITNESSES),
+    6: new RecentMap<string, string>(WITNESSES),
+  };
   private readonly outside: { [F in Family]?: string } = {};
+  private listening: readonly Enode[] = [];
   private advertised: readonly Enode[] = [];
 
   constructor(
@@ -42,11 +46,13 @@ export class OwnRecord {
 
   async load(): Promise<void> {
     const bytes = await this.services.store.get(STORE_KEY);
-    this.seq = Math.max(this.seq, Number((bytes && tryDecode(Self, bytes))?.seq ?? 0));
+    const saved = Number((bytes && tryDecode(Self, bytes))?.seq);
+    if (Number.isSafeInteger(saved)) this.seq = Math.max(this.seq, saved);
   }
 
   /** Takes up the node's addresses and the sockets as they now are. */
-  locate(): void {
+  locate(listening: readonly Enode[]): void {
+    this.listening = listening;
     this.advertised = enodesIn(this.services.node.addresses);
     this.signed = undefined;
   }
@@ -57,11 +63,13 @@ export class OwnRecord {
     const given = this.advertised.find(({ host }) => isIp(host) && familyOf(host) === family);
     const host = given?.host ?? local?.host ?? (family === 4 ? '0.0.0.0' : '::');
     const { port = 0, udpPort = port } = given ?? this.advertised[0] ?? {};
+    // An advertised enode speaks for UDP too if it has a discport, or if the two listen on one port.
+    const isAdvertised = udpPort !== port || (port > 0 && this.listening.some((each) => each.port === local?.port));
     return {
       id: this.services.identity.id,
       host: scopeOf(host) === 'public' ? host : (this.outside[family] ?? host),
       port,
-      udpPort: local && udpPort !== port ? udpPort : (local?.port ?? 0),
+      udpPort: local && isAdvertised ? udpPort : (local?.port ?? 0),
     };
   }
 

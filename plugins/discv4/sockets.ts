@@ -1,4 +1,10 @@
-import { type DatagramReceiver, type DatagramSocket, type Datagrams, type Endpoint, PeerbusError } from '../../src/core.js';
+import {
+  type DatagramReceiver,
+  type DatagramSocket,
+  type Datagrams,
+  type Endpoint,
+  PeerbusError,
+} from '../../src/core.js';
 import type { Enode } from '../rlpx/index.js';
 import { canonical, type Family, familyOf, isIp } from './ip.js';
 
@@ -20,6 +26,13 @@ export class Sockets {
 
   reaches(host: string): boolean {
     return isIp(host) && this.byFamily.has(familyOf(host));
+  }
+
+  /** The node at an IP address that a socket reaches, if it has one. A host name is looked up every time. */
+  async resolve(node: Enode): Promise<Enode | undefined> {
+    const hosts = isIp(node.host) ? [node.host] : await this.datagrams.resolve(node.host);
+    const host = hosts.find((each) => this.reaches(each));
+    return host === undefined ? undefined : { ...node, host: canonical(host) };
   }
 
   /** Binds all of them, or none. */

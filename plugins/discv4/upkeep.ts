@@ -1,8 +1,8 @@
 import type { Timer } from '../../src/core.js';
 import { Backoff } from '../peering/index.js';
 import type { Enode } from '../rlpx/index.js';
+import { placesIn } from './enr.js';
 import type { Parts } from './parts.js';
-import { placesIn, resolved } from './places.js';
 import { K } from './protocol.js';
 import type { SavedNodes } from './saved-nodes.js';
 
@@ -93,12 +93,10 @@ export class Upkeep {
   /** Rejects unless the seed answers. */
   private async greet(seed: Enode): Promise<void> {
     const { services, sockets, protocol } = this.parts;
-    try {
-      const node = await resolved(services, sockets, seed);
-      if (!protocol.mayAsk(node) || !(await protocol.ping(node))) throw new Error('It is refused, or did not answer.');
-    } catch (err) {
-      services.log.debug({ err }, `The seed at ${seed.host} was not reached.`);
-      throw err;
-    }
+    const node = await sockets.resolve(seed);
+    if (node && protocol.mayAsk(node) && (await protocol.ping(node))) return;
+    const problem = `The seed ${seed.id.slice(0, 8)} at ${seed.host} was not reached.`;
+    services.log.debug(problem);
+    throw new Error(problem);
   }
 }

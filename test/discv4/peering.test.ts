@@ -1,0 +1,88 @@
+import { inject, type LocalNode, Seams } from 'peerbus';
+import { Discv4 } from 'peerbus/discv4';
+import { rlp } from 'peerbus/rlpx';
+import type { Simulation } from 'peerbus/sim';
+import { expect, test } from 'vitest';
+import { Chat } from './chat.js';
+import { add, disc, enodeOf, idOf, inSim, scripted } from './network.js';
+import { Zone } from './zone.js';
+
+const TEXT = rlp(rlp.text);
+
+/** Does as a chain's plugin does with its fork id. */
+function onChain(name: string) {
+  return class Chain {
+    constructor() {
+      const discv4 = inject(Discv4);
+      discv4.setEntry('chain', TEXT.encode(name));
+      discv4.addFilter((record) => TEXT.decode(record.get('chain') as Uint8Array) === name);
+    }
+  };
+}
+
+const peersOf = (node: LocalNode) => [...node.peers.keys()].sort();
+
+/** A bootnode with no record entry, and two nodes on each of two chains. */
+async function chains(sim: Simulation) {
+  const boot = await add(sim, {}, { plugins: [Chat] });
+  const nodes = [];
+  for (const name of 'aabb')
+    nodes.push(await add(sim, { bootnodes: enodeOf(boot) }, { plugins: [Chat, onChain(name)] }));
+  await sim.sleep(3000);
+  return { boot, nodes };
+}
+
+test('only the nodes whose records pass the filters are dialed', () =>
+  inSim(async (sim) => {
+    const { boot, nodes } = await chains(sim);
+    const node = await add(sim, { bootnodes: enodeOf(boot) }, { target: 8, plugins: [Chat, onChain('a')] });
+    await sim.sleep(5000);
+    expect(peersOf(node)).toEqual(nodes.slice(0, 2).map(idOf).sort());
+
+    disc(nodes[2]).setEntry('chain', TEXT.encode('a'));
+    await sim.until(() => node.peers.has(idOf(nodes[2])), { timeout: 120_000 });
+  }));
+
+test('a node with no UDP gets its peers from a list, through the filters', () =>
+  inSim(async (sim) => {
+    const { nodes } = await chains(sim);
+    const zone = new Zone();
+    const lists = zone.publish(
+      'a.test',
+      nodes.map((node) => disc(node).record),
+    );
+    const node = await add(
+      sim,
+      { listen: [], lists, resolveTxt: zone.resolveTxt },
+      { target: 8, plugins: [Chat, onChain('b')] },
+    );
+    await sim.sleep(3000);
+    expect(peersOf(node)).toEqual(nodes.slice(2).map(idOf).sort());
+  }));
+
+test.each([false, true])('a node too old for records is dialed, unless requireRecord is set: %s', (requireRecord) =>
+  inSim(async (sim) => {
+    const dialed: string[] = [];
+    const [old, node] = [
+      await scripted(sim, 1),
+      await add(sim, { requireRecord }, { target: 1, plugins: [Chat, onChain('a')] }),
+    ];
+    node.get(Seams).addDoorkeeper({ mayDial: ({ id }) => dialed.push(String(id)) < 0 });
+    await old.bond(node);
+    expect(dialed).toEqual(requireRecord ? [] : [old.id]);
+  }),
+);
+
+test('connect finds a node by its id alone', () =>
+  inSim(async (sim) => {
+    const [a, b, c] = [
+      await add(sim, {}, { plugins: [Chat] }),
+      await add(sim),
+      await add(sim, {}, { plugins: [Chat] }),
+    ];
+    await sim.sleep(1);
+    for (const node of [a, c]) await disc(node).ping(enodeOf(b));
+    await sim.sleep(200);
+    expect(disc(a).nodes).toEqual([enodeOf(b)]);
+    expect((await a.connect(idOf(c))).id).toBe(idOf(c));
+  }));
