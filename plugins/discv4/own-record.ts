@@ -26,6 +26,7 @@ export class OwnRecord {
   private entries: ReadonlyMap<string, Uint8Array> = new Map();
   private signed: Enr | undefined;
   private seq = 0;
+  private loaded = false;
   private readonly sightings = {
     4: new RecentMap<string, string>(WITNESSES),
     6: new RecentMap<string, string>(WITNESSES),
@@ -48,6 +49,7 @@ export class OwnRecord {
     const bytes = await this.services.store.get(STORE_KEY);
     const saved = Number((bytes && tryDecode(Self, bytes))?.seq);
     if (Number.isSafeInteger(saved)) this.seq = Math.max(this.seq, saved);
+    this.loaded = true;
   }
 
   /** Takes up the node's addresses and the sockets as they now are. */
@@ -122,6 +124,7 @@ export class OwnRecord {
   private nextSeq(): number {
     const { clock, store, log, node } = this.services;
     this.seq = Math.max(this.seq + 1, Math.floor(clock.wall()));
+    if (!this.loaded) return this.seq;
     store.put(STORE_KEY, Self.encode({ seq: this.seq }).finish()).catch((err) => {
       if (!node.signal.aborted) log.error({ err }, "The node record's sequence number could not be saved.");
     });

@@ -1,4 +1,4 @@
-import { Clock, inject, LocalNode, Logger, type Timer } from '../../src/core.js';
+import type { Clock, LocalNode, Logger, Timer } from '../../src/core.js';
 import type { Kademlia, LookupOptions, PutResult, StoredValue } from '../kademlia/index.js';
 import { isCurrent, type Proof, type Proofs } from './proof.js';
 
@@ -14,12 +14,10 @@ const RENEWALS = 3;
  * on the node's id. So a node cannot claim another's address, nor an account another's node.
  */
 export class Directory {
-  private readonly node = inject(LocalNode);
-  private readonly clock = inject(Clock);
-  private readonly log = inject(Logger);
   private timer: Timer | undefined;
 
   constructor(
+    private readonly services: { readonly node: LocalNode; readonly clock: Clock; readonly log: Logger },
     private readonly kademlia: Kademlia,
     private readonly proofs: Proofs,
     private readonly ttl: number,
@@ -41,24 +39,25 @@ export class Directory {
   /** Keeps a proof listed, in place of the earlier one, from when the table has an entry. */
   keep(proof: Proof, pause = FIRST_PAUSE): void {
     this.timer?.cancel();
+    const { node, clock, log } = this.services;
     const { table } = this.kademlia;
     if (table.size === 0) {
       this.timer = { cancel: table.events.on('add', () => this.keep(proof)) };
       return;
     }
     const delay = Math.min(pause, this.ttl / RENEWALS);
-    this.timer = this.clock.after(delay, () => {
-      if (!isCurrent(proof, this.clock.wall())) return;
+    this.timer = clock.after(delay, () => {
+      if (!isCurrent(proof, clock.wall())) return;
       this.keep(proof, delay * GROWTH);
       this.put(proof).catch((err) => {
-        if (!this.node.signal.aborted) this.log.warn({ err }, `This node was not listed under ${proof.address}.`);
+        if (!node.signal.aborted) log.warn({ err }, `This node was not listed under ${proof.address}.`);
       });
     });
   }
 
   private proofIn({ key, value, author }: StoredValue): Proof | undefined {
     const proof = this.proofs.read(value, author);
-    return proof && key === keyOf(proof.address) && isCurrent(proof, this.clock.wall()) ? proof : undefined;
+    return proof && key === keyOf(proof.address) && isCurrent(proof, this.services.clock.wall()) ? proof : undefined;
   }
 }
 

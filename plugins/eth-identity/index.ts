@@ -6,9 +6,11 @@ import {
   Identity,
   inject,
   LocalNode,
+  Logger,
   on,
   type Peer,
   PeerbusError,
+  Plugins,
   plugin,
   request,
   rules,
@@ -35,19 +37,19 @@ export class EthIdentity {
 
   private readonly node = inject(LocalNode);
   private readonly clock = inject(Clock);
+  private readonly log = inject(Logger);
+  private readonly plugins = inject(Plugins);
   private readonly proofs = new Proofs(inject(Identity).network);
   private readonly proven = new WeakMap<Peer, string>();
   private readonly settings: Settings;
   private readonly own: OwnProof | undefined;
-  private readonly directory: Directory | undefined;
+  private directory: Directory | undefined;
 
   constructor(options: EthIdentityOptions = {}) {
     this.settings = settingsFrom(options);
-    const { account, validFor, ttl } = this.settings;
-    const kademlia = inject(Kademlia, { optional: true });
+    const { account, validFor } = this.settings;
     this.address = account?.address;
     this.own = account && new OwnProof(account, this.proofs, validFor, () => this.keepListed());
-    this.directory = kademlia && new Directory(kademlia, this.proofs, ttl);
   }
 
   /** The address that a peer has proven, if any. An id, such as `ctx.origin`, must be a peer's or this node's. */
@@ -103,6 +105,11 @@ export class EthIdentity {
   }
 
   async startup(): Promise<void> {
+    // Unlike an optional injection, this also finds a Kademlia that a later plugin has installed.
+    const { node, clock, log } = this;
+    const instances = this.plugins.list().map(({ instance }) => instance);
+    const kademlia = instances.find((instance) => instance instanceof Kademlia);
+    this.directory = kademlia && new Directory({ node, clock, log }, kademlia, this.proofs, this.settings.ttl);
     await this.own?.start();
     this.keepListed();
   }
@@ -131,7 +138,7 @@ export class EthIdentity {
 
   private directoryFor(call: string): Directory {
     if (this.directory) return this.directory;
-    const advice = "List Kademlia in 'plugins', or Discovery before EthIdentity";
+    const advice = "List Kademlia or Discovery in 'plugins'";
     throw new PeerbusError('UNSUPPORTED', `EthIdentity's ${call} looks an address up in Kademlia. ${advice}.`);
   }
 }

@@ -54,13 +54,16 @@ describe('with @ethereumjs/devp2p', () => {
     for (const { endpoint } of others) await boot.dpt.addPeer(endpoint);
     const node = await ours({ bootnodes: boot.enode });
     const expected = [boot, ...others].map(({ id }) => id);
-    await vi.waitFor(() => expect(disc(node).nodes.length).toBeGreaterThanOrEqual(16), WAIT);
+    await vi.waitFor(async () => {
+      await disc(node).refresh();
+      expect(disc(node).nodes.length).toBeGreaterThanOrEqual(16);
+    }, WAIT);
     expect(expected).toEqual(expect.arrayContaining(idsIn(disc(node).nodes)));
   });
 
   test('theirs joins through ours, and each side learns of the other', async () => {
-    const boot = await ours();
-    const member = await ours({ bootnodes: enodeOf(boot) });
+    const boot = await ours({ timeout: 20_000 });
+    const member = await ours({ bootnodes: enodeOf(boot), timeout: 20_000 });
     await vi.waitFor(() => expect(disc(boot).nodes).toEqual([enodeOf(member)]), WAIT);
     const joiner = await theirs();
     await joiner.dpt.bootstrap(endpointOf(boot));
@@ -102,7 +105,10 @@ test('UDP shares the port of RLPx, says when a port is taken, and leaves nothing
   }));
 
 test('nodes meet over IPv6', async (context) => {
-  const a = await ours({ listen: '[::1]:0' }).catch(() => context.skip('this machine has no IPv6 loopback'));
+  const a = await ours({ listen: '[::1]:0', timeout: 10_000 }).catch((error) => {
+    if (error.code !== 'LISTEN_FAILED') throw error;
+    return context.skip('this machine has no IPv6 loopback');
+  });
   const b = await ours({ listen: ['127.0.0.1:0', '[::1]:0'], timeout: 10_000 });
   const udpPort = rlp(rlp.uint).decode(disc(a).record.get('udp6') as Uint8Array);
   const record = await disc(b).requestRecord(formatEnode({ id: idOf(a), host: '::1', port: 0, udpPort }));

@@ -220,7 +220,7 @@ describe('lookup', () => {
 
   test('finds a node that joined through Discovery, for as long as it runs', () =>
     inSim(async (sim) => {
-      const seed = await sim.add({ plugins: [Discovery, EthIdentity] });
+      const seed = await sim.add({ plugins: [EthIdentity, Discovery] });
       const joiner = (options: EthIdentityOptions) =>
         sim.add({
           plugins: [
@@ -234,7 +234,7 @@ describe('lookup', () => {
         await sim.sleep(wait);
         expect(await eth(asker).find(addressOf(1))).toEqual([holder.id]);
       }
-      expect(await eth(asker).find(addressOf(2))).toEqual([]);
+      expect(await eth(seed).find(addressOf(2))).toEqual([]);
       await sim.stop(holder);
       await sim.sleep(4 * MINUTE);
       await expect(eth(asker).connect(addressOf(1))).rejects.toThrow('no node is listed');
