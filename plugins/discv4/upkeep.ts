@@ -39,8 +39,11 @@ export class Upkeep {
   refresh(): Promise<void> {
     this.running ??= this.run().finally(() => {
       this.running = undefined;
-      (this.alone ? this.refreshes : this.retries).reset();
-      this.refreshAfter((this.alone ? this.retries : this.refreshes).next());
+      const { bootnodes, lists } = this.parts.services.settings;
+      const hasSeeds = bootnodes.length + lists.length + this.saved.nodes.length > 0;
+      const [pauses, others] = this.alone && hasSeeds ? [this.retries, this.refreshes] : [this.refreshes, this.retries];
+      others.reset();
+      this.refreshAfter(pauses.next());
     });
     return this.running;
   }

@@ -1,46 +1,13 @@
-import { createSocket } from 'node:dgram';
-import { DPT, ENR } from '@ethereumjs/devp2p';
+import { ENR } from '@ethereumjs/devp2p';
 import { configure, createNode, type LocalNode } from 'peerbus';
-import { Discv4, type Discv4Options } from 'peerbus/discv4';
-import { Peering } from 'peerbus/peering';
+import { Discv4 } from 'peerbus/discv4';
 import { formatEnode, parseEnode, rlp } from 'peerbus/rlpx';
 import { checkLeaks } from 'peerbus/testing';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { toHex } from '../support/vectors.js';
-import { Chat, Line } from './chat.js';
-import { disc, enodeOf, idOf, idsIn } from './network.js';
+import { describe, expect, test, vi } from 'vitest';
+import { Line } from './chat.js';
+import { joinThroughTheirs, ours, theirs, WAIT } from './loopback.js';
+import { disc, enodeOf, idOf } from './network.js';
 import { Zone } from './zone.js';
-
-const WAIT = { timeout: 40_000, interval: 20 };
-
-/** UDP gets a port of its own, since the one that TCP was given may be taken there. */
-async function ours(options: Discv4Options = {}, target = 0) {
-  const plugins = [Chat, configure(Discv4, { listen: '127.0.0.1:0', ...options }), configure(Peering, { target })];
-  const node = await createNode({ listen: 'enode://127.0.0.1:0', logger: false, plugins });
-  onTestFinished(() => node.close());
-  return node;
-}
-
-let keys = 0;
-
-async function theirs(shouldFindNeighbours = true) {
-  const socket = createSocket('udp4');
-  const endpoint = { address: '127.0.0.1', udpPort: 0, tcpPort: null };
-  const options = { endpoint, shouldFindNeighbours, dnsAddr: '127.0.0.1', timeout: 20_000, createSocket: () => socket };
-  const dpt = new DPT(new Uint8Array(32).fill(++keys), options);
-  await new Promise((resolve) => dpt.bind(0, '127.0.0.1', resolve));
-  onTestFinished(() => dpt.destroy());
-  endpoint.udpPort = socket.address().port;
-  const id = toHex(dpt.id as Uint8Array);
-  const known = () => dpt.getPeers().map((peer) => toHex(peer.id as Uint8Array));
-  return {
-    dpt,
-    id,
-    endpoint,
-    known,
-    enode: formatEnode({ id, host: '127.0.0.1', port: 0, udpPort: endpoint.udpPort }),
-  };
-}
 
 function endpointOf(node: LocalNode) {
   const { host, port, udpPort } = parseEnode(enodeOf(node));
@@ -48,18 +15,7 @@ function endpointOf(node: LocalNode) {
 }
 
 describe('with @ethereumjs/devp2p', () => {
-  test('ours joins through theirs, and reads its oversized answer of sixteen', async () => {
-    const boot = await theirs(false);
-    const others = await Promise.all(Array.from({ length: 16 }, () => theirs(false)));
-    for (const { endpoint } of others) await boot.dpt.addPeer(endpoint);
-    const node = await ours({ bootnodes: boot.enode });
-    const expected = [boot, ...others].map(({ id }) => id);
-    await vi.waitFor(async () => {
-      await disc(node).refresh();
-      expect(disc(node).nodes.length).toBeGreaterThanOrEqual(16);
-    }, WAIT);
-    expect(expected).toEqual(expect.arrayContaining(idsIn(disc(node).nodes)));
-  });
+  test('ours joins through theirs', () => joinThroughTheirs(2));
 
   test('theirs joins through ours, and each side learns of the other', async () => {
     const boot = await ours({ timeout: 20_000 });

@@ -46,9 +46,9 @@ export function keeping(lines: string[]) {
 }
 
 /** Runs `body` in the simulator. No node may log a warning or an error, unless it has a logger of its own. */
-export async function inSim(body: (sim: Simulation) => Promise<unknown>, options = {}) {
+export async function inSim(body: (sim: Simulation) => Promise<unknown>) {
   const complaints: string[] = [];
-  await simulate({ seed: 1, latency: [10, 60], defaults: { logger: keeping(complaints) }, ...options }, body);
+  await simulate({ seed: 1, latency: [10, 60], defaults: { logger: keeping(complaints) } }, body);
   expect(complaints).toEqual([]);
 }
 
@@ -62,7 +62,7 @@ export function add(
   return sim.add({ listen: 'enode://0.0.0.0:30303', ...more, plugins });
 }
 
-export class Port {
+class Port {
   readonly datagrams = inject(Datagrams);
   readonly clock = inject(Clock);
 }
@@ -71,7 +71,8 @@ type Unstamped<B> = B extends Body ? Omit<B, 'expires'> & { expires?: number } :
 
 /** A simulated UDP port that sends what the test tells it to, and keeps what it gets. */
 export async function scripted(sim: Simulation, key: number, more: SimNodeOptions = {}) {
-  const { datagrams, clock } = (await sim.add({ ...more, plugins: [Port] })).get(Port);
+  const node = await sim.add({ ...more, plugins: [Port] });
+  const { datagrams, clock } = node.get(Port);
   const got: (Body & { hash: Uint8Array; size: number })[] = [];
   const socket: DatagramSocket = await datagrams.bind({ host: '0.0.0.0', port: 30303 }, (bytes, from) => {
     const packet = { ...(decodePacket(bytes) as Body), hash: bytes.slice(0, 32), size: bytes.length };
@@ -82,6 +83,7 @@ export async function scripted(sim: Simulation, key: number, more: SimNodeOption
   const signer = signerOf(key);
   const place = { ip: ipToBytes(socket.local.host), udp: 30303, tcp: 30303 };
   const script = {
+    node,
     id: signer.id,
     enode: formatEnode({ id: signer.id, host: socket.local.host, port: 30303 }),
     got,
@@ -102,11 +104,41 @@ export async function scripted(sim: Simulation, key: number, more: SimNodeOption
       await sim.sleep(500);
       return got.map(({ type }) => type).sort();
     },
-    /** Pings a node and answers its pings from now on, which proves this endpoint. */
+    /** Pings a node and answers it from now on, which proves this endpoint. */
     bond(to: LocalNode) {
-      script.reply = ({ type, hash }) => (type === 'ping' ? script.pong(hash) : undefined);
+      script.reply = ({ type, hash }) => {
+        if (type === 'findNode') return { type: 'neighbours', nodes: [] };
+        return type === 'ping' ? script.pong(hash) : undefined;
+      };
       return script.provoke(to, script.ping);
     },
   };
   return script;
+}
+
+/** Each ping costs real processor time, so tests that wait long ping seldom. */
+export const QUIET = { pingInterval: 3_600_000 };
+
+/** Nodes join through the first while packets are lost. Lookups must then give exactly the nearest. */
+export function checkLookups(size: number) {
+  return inSim(async (sim) => {
+    sim.set({ loss: 0.02 });
+    const nodes = [await add(sim, QUIET)];
+    while (nodes.length < size) {
+      nodes.push(await add(sim, { ...QUIET, bootnodes: enodeOf(nodes[0]) }, { logger: false }));
+      await sim.sleep(1000);
+    }
+    await sim.sleep(5000);
+    sim.set({ loss: 0 });
+    const ids = nodes.map(idOf);
+    for (const [asker, target] of [
+      [size - 1, ids[1]],
+      [2, ids[size - 2]],
+      [0, signerOf(1).id],
+    ] as const) {
+      const distance = (id: string) => positionOf(id) ^ positionOf(target);
+      const nearest = ids.filter((id) => id !== ids[asker]).sort((a, b) => (distance(a) < distance(b) ? -1 : 1));
+      expect(idsIn(await disc(nodes[asker]).lookup(target))).toEqual(nearest.slice(0, 16));
+    }
+  });
 }

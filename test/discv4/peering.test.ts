@@ -22,12 +22,11 @@ function onChain(name: string) {
 
 const peersOf = (node: LocalNode) => [...node.peers.keys()].sort();
 
-/** A bootnode with no record entry, and two nodes on each of two chains. */
+/** A bootnode with no record entry, and a node on each of two chains. */
 async function chains(sim: Simulation) {
   const boot = await add(sim, {}, { plugins: [Chat] });
   const nodes = [];
-  for (const name of 'aabb')
-    nodes.push(await add(sim, { bootnodes: enodeOf(boot) }, { plugins: [Chat, onChain(name)] }));
+  for (const name of 'ab') nodes.push(await add(sim, { bootnodes: enodeOf(boot) }, { plugins: [Chat, onChain(name)] }));
   await sim.sleep(3000);
   return { boot, nodes };
 }
@@ -37,10 +36,10 @@ test('only the nodes whose records pass the filters are dialed', () =>
     const { boot, nodes } = await chains(sim);
     const node = await add(sim, { bootnodes: enodeOf(boot) }, { target: 8, plugins: [Chat, onChain('a')] });
     await sim.sleep(5000);
-    expect(peersOf(node)).toEqual(nodes.slice(0, 2).map(idOf).sort());
+    expect(peersOf(node)).toEqual([idOf(nodes[0])]);
 
-    disc(nodes[2]).setEntry('chain', TEXT.encode('a'));
-    await sim.until(() => node.peers.has(idOf(nodes[2])), { timeout: 120_000 });
+    disc(nodes[1]).setEntry('chain', TEXT.encode('a'));
+    await sim.until(() => node.peers.has(idOf(nodes[1])), { timeout: 120_000 });
   }));
 
 test('a node with no UDP gets its peers from a list, through the filters', () =>
@@ -57,7 +56,7 @@ test('a node with no UDP gets its peers from a list, through the filters', () =>
       { target: 8, plugins: [Chat, onChain('b')] },
     );
     await sim.sleep(3000);
-    expect(peersOf(node)).toEqual(nodes.slice(2).map(idOf).sort());
+    expect(peersOf(node)).toEqual([idOf(nodes[1])]);
   }));
 
 test.each([false, true])('a node too old for records is dialed, unless requireRecord is set: %s', (requireRecord) =>

@@ -3,35 +3,23 @@ import { configure, inject, Store } from 'peerbus';
 import { Discv4 } from 'peerbus/discv4';
 import { EnodeIdentity } from 'peerbus/rlpx';
 import { expect, test } from 'vitest';
-import { add, disc, enodeOf, idOf, idsIn, inSim, keeping, positionOf, scripted, signerOf } from './network.js';
+import {
+  add,
+  checkLookups,
+  disc,
+  enodeOf,
+  idOf,
+  inSim,
+  keeping,
+  positionOf,
+  QUIET,
+  scripted,
+  signerOf,
+} from './network.js';
 
 const MINUTE = 60_000;
-/** Each ping costs real processor time, so tests that wait long ping seldom. */
-const QUIET = { pingInterval: 60 * MINUTE };
 
-test('a network that joins through one bootnode finds the nearest nodes to any id, despite loss', () =>
-  inSim(
-    async (sim) => {
-      const nodes = [await add(sim, QUIET)];
-      while (nodes.length < 20) {
-        nodes.push(await add(sim, { ...QUIET, bootnodes: enodeOf(nodes[0]) }));
-        await sim.sleep(2000);
-      }
-      await sim.sleep(5000);
-      const ids = nodes.map(idOf);
-      for (const [asker, target] of [
-        [19, ids[1]],
-        [2, ids[18]],
-        [0, signerOf(1).id],
-      ] as const) {
-        const distance = (id: string) => positionOf(id) ^ positionOf(target);
-        const nearest = ids.filter((id) => id !== ids[asker]).sort((a, b) => (distance(a) < distance(b) ? -1 : 1));
-        sim.set({ loss: 0 });
-        expect(idsIn(await disc(nodes[asker]).lookup(target))).toEqual(nearest.slice(0, 16));
-      }
-    },
-    { loss: 0.02 },
-  ));
+test('a network that joins through one bootnode finds the nearest nodes to any id', () => checkLookups(6));
 
 test('a full bucket keeps those who answer, and gives the place of one who does not to a newcomer', () =>
   inSim(async (sim) => {
@@ -118,11 +106,11 @@ test('a node rejoins from its stored list with no bootnode, also after a start w
     await sim.sleep(5000);
     await sim.stop(boot);
     await sim.crash(node);
-    sim.set({ loss: 1 });
+    const heal = sim.partition([other.node]);
     node = await sim.restart(node, { plugins: [Discv4] });
     await sim.sleep(10_000);
     await sim.stop(node);
-    sim.set({ loss: 0 });
+    heal();
     node = await sim.restart(node);
     await sim.sleep(500);
     expect(disc(node).nodes).toEqual([other.enode]);

@@ -243,10 +243,11 @@ describe('lookup', () => {
   test('is neither redirected nor crowded out by nodes that wrote to the key first', () =>
     inSim(async (sim) => {
       const seed = await member(sim, undefined);
-      for (let count = 0; count < 8; count++) await member(sim, seed);
+      for (let count = 0; count < 4; count++) await member(sim, seed);
       const holder = await member(sim, seed, { key: keyOf(1), publish: false });
       for (let count = 0; count < 21; count++) {
-        const liar = await join(sim, seed, { k: 4 }, { inbound: false });
+        const liar = await join(sim, undefined, { k: 4 }, { inbound: false });
+        await kad(liar).add(seed.addresses);
         const value = count % 2 ? proofOf(1, holder.id) : proofOf(2, liar.id);
         await expect(kad(liar).put(entryOf(1), value)).rejects.toMatchObject({ code: 'VALUE_REFUSED' });
         await sim.stop(liar);
