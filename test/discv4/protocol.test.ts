@@ -25,7 +25,7 @@ describe('endpoint proofs', () => {
       expect(asker.got[0]).toMatchObject({ to: asker.place, seq: disc(node).record.seq });
       expect(await asker.provoke(node, { type: 'enrRequest' })).toEqual(['enrResponse']);
 
-      asker.reply = () => undefined;
+      asker.reply = ({ type }) => (type === 'findNode' ? { type: 'neighbours', nodes: [] } : undefined);
       await sim.sleep(11 * HOUR);
       expect(await asker.provoke(node, FIND)).toContain('neighbours');
       await sim.sleep(HOUR);
