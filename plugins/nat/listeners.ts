@@ -6,7 +6,8 @@ import { isIpv6, isPublic, placesOf } from './places.js';
  * @param advertised What it advertises so far.
  */
 export async function openListeners(seams: Seams, advertised: readonly string[]): Promise<string[]> {
-  const own = advertised.length > 0 ? advertised : await seams.listen('tcp://0.0.0.0:0');
+  const isBare = advertised.length === 0 && seams.listening().length === 0;
+  const own = isBare ? await seams.listen('tcp://0.0.0.0:0') : advertised;
   const hosts = placesOf(own).map(({ host }) => host);
   // On a public interface that is advertised anyway, uTP has no NAT to get through. Peers need it to see past theirs.
   const isOpen = (address: string): boolean =>

@@ -1,5 +1,7 @@
 import { configure, Datagrams, inject, LocalNode, plugin, Seams } from 'peerbus';
-import { Nat } from 'peerbus/nat';
+import { Admin } from 'peerbus/admin';
+import { Kcp } from 'peerbus/kcp';
+import { Nat, type NatStatus } from 'peerbus/nat';
 import { Relay, RelayServer } from 'peerbus/relay';
 import { type SimNodeOptions, type Simulation, simulate } from 'peerbus/sim';
 import { Utp } from 'peerbus/utp';
@@ -69,6 +71,19 @@ test('a confirmed address is advertised, and withdrawn when it stops working', (
     await sim.until(() => heard.length > 0);
     expect(heard).toEqual(['partial']);
     expect(node.addresses.map((address) => address.split(':')[0])).toEqual(['utp', 'tcp']);
+  }));
+
+test('each listener is checked, nothing else is opened, and the admin API tells of it', () =>
+  run(async (sim) => {
+    const node = await sim.add({ listen: 'kcp://0.0.0.0:7400', advertise: [], plugins: [Nat, Kcp, Admin] });
+    const heard = new Set<string>();
+    await node.get(Admin).subscribe<NatStatus>('nat.changes', {}, ({ reachability }) => heard.add(reachability));
+    expect(node.addresses).toEqual([]);
+    await node.connect((await sim.add({ plugins: [Nat, Kcp] })).addresses[0]);
+    await sim.sleep(10_000);
+    expect(resultsOf(node)).toEqual(['kcp confirmed', 'utp confirmed']);
+    expect([...heard]).toEqual(['partial']);
+    expect(await node.get(Admin).call('nat.status')).toMatchObject({ reachability: 'partial', witnesses: 1 });
   }));
 
 test('one liar among three peers changes nothing, and several keys at one IP address are one peer', () =>

@@ -47,3 +47,16 @@ test('two nodes behind one NAT that does no hairpinning connect by their local a
   for (const node of [a, b]) await node.finds({ relays: [seed.id] });
   expect((await a.reach(b.id, DEADLINE)).path).toContain(`://${b.host.ip}:`);
 });
+
+test('with no STUN server, what a peer observes lets two NATs that change the port be punched', async () => {
+  const net = await Internet.create();
+  const seed = await natNodeOn(await net.host(), { seeds: [], relays: true });
+  const join = async () => {
+    const router = await net.router();
+    router.outside.namespace.run('nft', 'insert rule inet router postrouting udp sport 7400 masquerade to :17400');
+    return natNodeOn(await router.host(), { seeds: [seed.address], listen: 'tcp://0.0.0.0:7400' });
+  };
+  const [a, b] = await Promise.all([join(), join()]);
+  for (const node of [a, b]) await node.finds({ relays: [seed.id] });
+  expect((await a.reach(b.id, DEADLINE)).path).toBe(`utp://${b.host.publicIp}:17400`);
+});

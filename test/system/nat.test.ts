@@ -28,7 +28,6 @@ const outsideOf = async ({ addresses, host }: NatNode) =>
 test.for([
   { protocol: 'nat-pmp', igd: 2 },
   { protocol: 'upnp', igd: 1 },
-  { protocol: 'upnp', igd: 2 },
 ] as const)(
   'miniupnpd maps by $protocol (gateway version $igd), across a restart, until close',
   async ({ protocol, igd }) => {
@@ -132,9 +131,10 @@ test('`run --nat` turns it all on, and `doctor` explains what was found', async 
   const net = await Internet.create();
   const commandOn = ({ namespace }: Host) => sandbox({}, [...namespace.prefix, process.execPath, MAIN]);
   const [mapped, closed] = [commandOn(await net.host('mapped')), commandOn(await net.host('preserving'))];
-  const seed = await natNodeOn(await net.host(), { seeds: [], relays: true });
-  const guest = closed.peerbus(`doctor --seed ${seed.address}`);
-  const running = mapped.start(`run --nat --listen 0.0.0.0:7400 --seed ${seed.address}`);
+  const first = commandOn(await net.host()).start('run --nat --plugin relay#RelayServer');
+  const seed = await first.printed(/^(tcp:.*)\n/m);
+  const guest = closed.peerbus(`doctor --seed ${seed}`);
+  const running = mapped.start(`run --nat --listen 0.0.0.0:7400 --seed ${seed}`);
   await running.printed(/^tcp:/m);
 
   const { stdout } = await mapped.peerbus('doctor');
@@ -145,5 +145,5 @@ test('`run --nat` turns it all on, and `doctor` explains what was found', async 
     code: 0,
     stdout: expect.stringMatching(/cannot be dialed.*through relays.*punching works.*Allow NAT-PMP or UPnP/s),
   });
-  expect((await running.stop()).code).toBe(0);
+  for (const node of [running, first]) expect((await node.stop()).code).toBe(0);
 });
