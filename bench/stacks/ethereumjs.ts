@@ -61,7 +61,8 @@ class Bench {
 }
 
 function start(): RLPx {
-  const capabilities = [{ name: 'bench', version: 1, length: 3, constructor: Bench }];
+  // The class that the library's types ask for is not exported, and it calls nothing but `_handleMessage`.
+  const capabilities = [{ name: 'bench', version: 1, length: 3, constructor: Bench as never }];
   // Its pongs wait behind a flood, for longer than the default allows.
   return new RLPx(randomBytes(32), { common: new Common({ chain: Mainnet }), capabilities, timeout: 600_000 });
 }

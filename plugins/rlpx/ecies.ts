@@ -1,6 +1,6 @@
 import { createCipheriv, createHash, createHmac, timingSafeEqual } from 'node:crypto';
 import { concat, PeerbusError, type Random, systemServices } from '../../src/core.js';
-import { KeyPair, PUBLIC_KEY_SIZE, toPoint } from './secp256k1.js';
+import { isPublicKey, isSecret, KeyPair, PUBLIC_KEY_SIZE, toPoint } from './secp256k1.js';
 
 const POINT_SIZE = 1 + PUBLIC_KEY_SIZE;
 const IV_SIZE = 16;
@@ -42,6 +42,9 @@ export function eciesEncrypt(
   options: EciesOptions & { readonly random?: Random | undefined } = {},
 ): Uint8Array {
   const { shared = NOTHING, random = systemServices().random } = options;
+  if (!(publicKey instanceof Uint8Array && isPublicKey(publicKey))) {
+    throw new PeerbusError('BAD_OPTION', 'eciesEncrypt() takes a secp256k1 public key of 64 bytes, with no 0x04.');
+  }
   const once = KeyPair.generate(random);
   const iv = random.bytes(IV_SIZE);
   const { crypt, tag } = keysOf(once.agree(publicKey), iv, shared);
@@ -54,6 +57,9 @@ export function eciesEncrypt(
  * @param key The node's `EnodeIdentity`, or a 32-byte secret.
  */
 export function eciesDecrypt(key: Agreeing | Uint8Array, sealed: Uint8Array, options: EciesOptions = {}): Uint8Array {
+  if (key instanceof Uint8Array ? !isSecret(key) : typeof key?.agree !== 'function') {
+    throw new PeerbusError('BAD_OPTION', 'eciesDecrypt() takes an EnodeIdentity, or a secp256k1 secret of 32 bytes.');
+  }
   const own = key instanceof Uint8Array ? new KeyPair(key) : key;
   const point = sealed.length >= OVERHEAD && sealed[0] === 4 && agreed(own, sealed.subarray(1, POINT_SIZE));
   if (point) {

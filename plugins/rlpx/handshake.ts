@@ -1,11 +1,11 @@
 /** The exchange of auth and ack, which gives a connection its keys. */
 
-import { concat, type Pipe, type Random } from '../../src/core.js';
+import { type Clock, concat, type Pipe, type Random } from '../../src/core.js';
 import { type Agreeing, eciesDecrypt, eciesEncrypt, OVERHEAD } from './ecies.js';
 import { Keccak, keccak256 } from './keccak.js';
 import { rlp } from './rlp.js';
 import { RlpReader } from './rlp-reader.js';
-import { KeyPair, PUBLIC_KEY_SIZE, recoverPublicKey, SIGNATURE_SIZE } from './secp256k1.js';
+import { isPublicKey, KeyPair, PUBLIC_KEY_SIZE, recoverPublicKey, SIGNATURE_SIZE } from './secp256k1.js';
 
 const VERSION = Uint8Array.of(4);
 const NONCE_SIZE = 32;
@@ -43,6 +43,13 @@ export interface Secrets {
   readonly ingress: Keccak;
 }
 
+interface Auth extends Omit<Contribution, 'ephemeralKey'> {
+  readonly signature: Uint8Array;
+  /** The dialer's static key. */
+  readonly key: Uint8Array;
+  readonly legacy: boolean;
+}
+
 type Source = Pick<Pipe, 'read'>;
 
 /** Runs the dialer's side. The listener has proven `remoteKey` only once a frame of its own passes its MAC. */
@@ -59,30 +66,36 @@ export async function initiate(pipe: Pipe, own: StaticKey, remoteKey: Uint8Array
 export async function respond(
   pipe: Pipe,
   own: StaticKey,
-  random: Random,
+  { random, clock }: { readonly random: Random; readonly clock: Clock },
 ): Promise<{ secrets: Secrets; remoteKey: Uint8Array }> {
   const auth = await readAuth(pipe, own);
   const ephemeral = KeyPair.generate(random);
   const nonce = random.bytes(NONCE_SIZE);
   const packet = auth.legacy
-    ? eciesEncrypt(auth.staticKey, concat([ephemeral.publicKey, nonce, Uint8Array.of(0)]), { random })
-    : seal(rlp(ACK).encode({ key: ephemeral.publicKey, nonce, version: VERSION }), auth.staticKey, random);
+    ? eciesEncrypt(auth.key, concat([ephemeral.publicKey, nonce, Uint8Array.of(0)]), { random })
+    : seal(rlp(ACK).encode({ key: ephemeral.publicKey, nonce, version: VERSION }), auth.key, random);
   pipe.write([packet]);
-  return { secrets: deriveSecrets('listener', ephemeral, { nonce, packet }, auth), remoteKey: auth.staticKey };
+  // The ack leaves first, so that both ends work out the keys at the same time.
+  await new Promise<void>((resolve) => clock.nextTurn(resolve));
+  const secrets = deriveSecrets('listener', ephemeral, { nonce, packet }, contributionIn(auth, own));
+  return { secrets, remoteKey: auth.key };
 }
 
-export async function readAuth(
-  source: Source,
-  own: Agreeing,
-): Promise<Contribution & { staticKey: Uint8Array; legacy: boolean }> {
+export async function readAuth(source: Source, own: Agreeing): Promise<Auth> {
   const { packet, body, legacy } = await readPacket(source, own, LEGACY_AUTH_SIZE);
   // A legacy body has a hash of the ephemeral key after the signature, which recovery makes needless.
   const { signature, key, nonce } = legacy
     ? { signature: body.subarray(0, SIGNATURE_SIZE), key: body.subarray(97, 161), nonce: body.subarray(161, 193) }
     : AUTH.read(new RlpReader(body));
+  if (!isPublicKey(key)) throw new Error('its auth has a key that is not on the curve');
+  return { signature, key, nonce, packet, legacy };
+}
+
+/** The dialer's ephemeral key is not sent: it is the one that made the signature. */
+export function contributionIn({ signature, key, nonce, packet }: Auth, own: Agreeing): Contribution {
   const ephemeralKey = recoverPublicKey(xor(own.agree(key), nonce), signature);
   if (!ephemeralKey) throw new Error('its auth has a signature that no key can have made');
-  return { ephemeralKey, nonce, packet, staticKey: key, legacy };
+  return { ephemeralKey, nonce, packet };
 }
 
 export async function readAck(source: Source, own: Agreeing): Promise<Contribution> {

@@ -1,3 +1,4 @@
+import { PeerbusError } from '../../src/core.js';
 import { absorb, INPUT_AT, memory, RATE, STATE_SIZE } from './keccak-permutation.js';
 
 const DIGEST_SIZE = 32;
@@ -56,7 +57,7 @@ export class Keccak {
 /** Ethereum's Keccak-256, which is not SHA3-256. */
 export function keccak256(bytes: Uint8Array): Uint8Array {
   // A string would be copied as zeros, and so all strings of one length would share a hash.
-  if (!(bytes instanceof Uint8Array)) throw new TypeError('keccak256() takes a Uint8Array.');
+  if (!(bytes instanceof Uint8Array)) throw new PeerbusError('BAD_OPTION', 'keccak256() takes a Uint8Array.');
   if (bytes.length >= BATCH) return new Keccak().update(bytes).digest();
   sharedState.fill(0);
   memory.set(bytes, INPUT_AT);

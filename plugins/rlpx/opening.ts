@@ -73,8 +73,7 @@ export class Opening {
   }
 
   async accept(pipe: Pipe): Promise<RlpxLink> {
-    const { identity, random } = this.context;
-    const { secrets, remoteKey } = await respond(pipe, identity, random);
+    const { secrets, remoteKey } = await respond(pipe, this.context.identity, this.context);
     const id = bytesToHex(remoteKey);
     const address = formatAddress({ ...parseAddress(pipe.remote), scheme: SCHEME, id });
     const greeted = this.greet({ pipe, id, address, direction: 'inbound' }, secrets, this.objectionTo(id));

@@ -2,7 +2,7 @@ import { systemServices } from 'peerbus';
 import { eciesDecrypt, eciesEncrypt } from 'peerbus/rlpx';
 import { expect, test } from 'vitest';
 import { decodeHello } from '../../plugins/rlpx/base-protocol.js';
-import { deriveSecrets, readAck, readAuth, respond } from '../../plugins/rlpx/handshake.js';
+import { contributionIn, deriveSecrets, readAck, readAuth, respond } from '../../plugins/rlpx/handshake.js';
 import { KeyPair } from '../../plugins/rlpx/secp256k1.js';
 import { fromHex, readVectors, toHex } from '../support/vectors.js';
 
@@ -26,7 +26,8 @@ test('every auth of EIP-8 is read, and answered in its own format', async (conte
   expect(vectors.auth).toHaveLength(3);
   for (const { packet, format } of vectors.auth) {
     const auth = await readAuth(source(packet), pair(vectors.staticKeyB));
-    expect([auth.staticKey, auth.ephemeralKey, auth.nonce, auth.packet].map((each) => toHex(each))).toEqual([
+    const { ephemeralKey } = contributionIn(auth, pair(vectors.staticKeyB));
+    expect([auth.key, ephemeralKey, auth.nonce, auth.packet].map((each) => toHex(each))).toEqual([
       keyOf(vectors.staticKeyA),
       keyOf(vectors.ephemeralKeyA),
       vectors.nonceA,
@@ -34,7 +35,7 @@ test('every auth of EIP-8 is read, and answered in its own format', async (conte
     ]);
     const written: Uint8Array[] = [];
     const pipe = { ...source(packet), write: (chunks) => written.push(...chunks) };
-    await respond(pipe, pair(vectors.staticKeyB), systemServices().random);
+    await respond(pipe, pair(vectors.staticKeyB), systemServices());
     const ack = await readAck(source(toHex(...written)), pair(vectors.staticKeyA));
     expect(ack.packet.length === 210).toBe(format === 'legacy');
   }
@@ -53,7 +54,8 @@ test('both ends derive the secrets of EIP-8', async (context) => {
   const vectors = readVectors('rlpx-eip8.json', context);
   const { aesSecret, macSecret, ingressMacFoo } = vectors.secrets;
   const packet = (kind: string) => source(vectors[kind].find(({ name }) => name === vectors.secrets[kind]).packet);
-  const auth = await readAuth(packet('auth'), pair(vectors.staticKeyB));
+  const staticB = pair(vectors.staticKeyB);
+  const auth = contributionIn(await readAuth(packet('auth'), staticB), staticB);
   const ack = await readAck(packet('ack'), pair(vectors.staticKeyA));
   const atB = deriveSecrets('listener', pair(vectors.ephemeralKeyB), ack, auth);
   const atA = deriveSecrets('dialer', pair(vectors.ephemeralKeyA), auth, ack);
@@ -81,6 +83,8 @@ test('ECIES opens only what is whole, for this key, and under the same shared by
   const shared = Uint8Array.of(1, 2);
   const sealed = eciesEncrypt(new KeyPair(secret).publicKey, Uint8Array.of(9, 8, 7), { shared });
   expect(eciesDecrypt(secret, sealed, { shared })).toEqual(Uint8Array.of(9, 8, 7));
+  expect(() => eciesEncrypt(new Uint8Array(64), shared)).toThrow('public key of 64 bytes');
+  expect(() => eciesDecrypt(new Uint8Array(32), sealed)).toThrow('secret of 32 bytes');
   const flipped = [0, 5, 70, 82, 100].map((at) => sealed.map((byte, index) => (index === at ? byte ^ 1 : byte)));
   for (const open of [
     () => eciesDecrypt(secret, sealed),
