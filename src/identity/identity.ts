@@ -40,6 +40,7 @@ export class Identity {
   readonly #secret: Uint8Array;
   readonly #signing: SigningKey;
   #agreement: AgreementKey | undefined;
+  #derived: Set<string> | undefined;
 
   constructor(cryptography: Cryptography, secret: Uint8Array, network: string) {
     this.#cryptography = cryptography;
@@ -78,8 +79,16 @@ export class Identity {
     return this.#cryptography.hmac(this.#agreement.agree(theirs), signedBytes(this.#networkHash, domain, both));
   }
 
-  /** A 32-byte secret that only this node can derive, for a key of another kind. It is the same on every network. */
+  /**
+   * A 32-byte secret that only this node can derive, for a key of another kind. It is the same on every network. Each
+   * domain's is given out once, so that it stays with the plugin that asked.
+   */
   derive(domain: string): Uint8Array {
+    this.#derived ??= new Set();
+    if (this.#derived.has(domain)) {
+      throw new PeerbusError('BAD_PLUGIN', `The secret of '${domain}' has been given out. Use a domain of your own.`);
+    }
+    this.#derived.add(domain);
     return this.#cryptography.hmac(this.#secret, signedBytes(EMPTY, domain, EMPTY));
   }
 }

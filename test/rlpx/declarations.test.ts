@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { inspect } from 'node:util';
-import { configure, createNode, json, message, type NodeOptions, request, stream } from 'peerbus';
+import { configure, createNode, Identity, json, message, type NodeOptions, request, stream } from 'peerbus';
 import { EnodeIdentity, formatEnode, keccak256, parseEnode, Rlpx, recoverPublicKey, rlp } from 'peerbus/rlpx';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { fromHex, toHex } from '../support/vectors.js';
@@ -123,6 +123,11 @@ describe('the identity', () => {
     await expect(idWith({ plugins: [configure(EnodeIdentity, { key: 'f'.repeat(64) })] })).rejects.toThrow(
       /must be a secp256k1 secret of 32 bytes, or 64 hex digits\.$/,
     );
+  });
+
+  test('cannot be derived again by another plugin', async () => {
+    await using node = await createNode({ plugins: [Rlpx] });
+    expect(() => node.get(Identity).derive('rlpx/secp256k1/1')).toThrow('has been given out');
   });
 
   test('is the id in an enode that is advertised', async () => {
