@@ -200,11 +200,9 @@ export class Eth {
 
   async admit(peer: Peer): Promise<boolean> {
     if (!peer.supports(Eth)) return true;
-    const status = await this.handshake.exchange(peer, this.canonical.head);
-    const message = this.handshake.objection(peer, status, this.canonical.head);
-    if (message) void peer.disconnect({ code: 'WRONG_NETWORK', message });
-    else this.statuses.set(peer, status);
-    return !message;
+    const status = await this.handshake.shake(peer, this.canonical.head);
+    if (status) this.statuses.set(peer, status);
+    return status !== undefined;
   }
 
   peerConnect(peer: Peer): void {

@@ -1,5 +1,5 @@
 import { equalBytes } from '@noble/curves/utils.js';
-import type { Peer } from '../../src/core.js';
+import { type Peer, PeerbusError } from '../../src/core.js';
 import type { ChainHead } from './chain.js';
 import type { ForkId, ForkSchedule } from './fork-id.js';
 import { type BlockRange, Status68, Status69 } from './messages.js';
@@ -37,8 +37,21 @@ export class StatusExchange {
     private readonly forks: ForkSchedule,
   ) {}
 
-  /** Sends ours, and resolves to the peer's. */
-  async exchange(peer: Peer, head: ChainHead): Promise<Status> {
+  /** Resolves to the peer's status if that fits. Otherwise it ends the link, with a reason that says why. */
+  async shake(peer: Peer, head: ChainHead): Promise<Status | undefined> {
+    try {
+      const status = await this.exchange(peer, head);
+      const message = this.objection(peer, status, head);
+      if (!message) return status;
+      void peer.disconnect({ code: 'WRONG_NETWORK', message });
+    } catch (thrown) {
+      if (!(thrown instanceof PeerbusError) || thrown.code !== 'TIMEOUT') throw thrown;
+      peer.abort({ code: 'TIMEOUT', message: `The peer sent no eth status within ${STATUS_TIMEOUT} ms.` });
+    }
+    return undefined;
+  }
+
+  private async exchange(peer: Peer, head: ChainHead): Promise<Status> {
     const version = peer.version('eth') ?? 0;
     const ours = {
       version,
@@ -56,7 +69,7 @@ export class StatusExchange {
   }
 
   /** Why a peer with this status is of no use to a node at `head`, if it is of none. */
-  objection(peer: Peer, status: Status, head: ChainHead): string | undefined {
+  private objection(peer: Peer, status: Status, head: ChainHead): string | undefined {
     const { id, genesis } = this.network;
     const agreed = peer.version('eth');
     if (status.version !== agreed) return `The peer's status is of eth/${status.version}, not eth/${agreed}.`;

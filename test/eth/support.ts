@@ -1,11 +1,12 @@
 import { readFileSync } from 'node:fs';
-import { configure, type LocalNode, type NodeOptions } from 'peerbus';
+import { configure, inject, type LocalNode, type NodeOptions, Seams } from 'peerbus';
 import {
   type Block,
   type Chain,
   createBlock,
   createHeader,
   decodeBlocks,
+  decodeHeader,
   Eth,
   type EthOptions,
   type Header,
@@ -26,7 +27,7 @@ export const hashesOf = (blocks: readonly Block[]) => blocks.map(({ header }) =>
 export const tip = (blocks: readonly Block[]) => (blocks.at(-1) as Block).header;
 
 /** Accounts as genesis.json and headstate.json have them. */
-export function accountsOf(dump: Record<string, any>) {
+export function accountsOf(dump: Record<string, { nonce?: string; balance: string; code?: string; storage?: object }>) {
   const word = (text: string) => BigInt(`0x0${text.replace(/^0x/, '')}`);
   return Object.entries(dump).map(([address, { nonce = 0, balance, code = '', storage = {} }]) => ({
     address: hex(address),
@@ -131,3 +132,33 @@ export function countRequests(node: LocalNode, name: RegExp) {
   });
   return seen;
 }
+
+/** A plugin that passes the replies to some requests, by the ends of their names, through functions. */
+export function tamper(changes: Record<string, (reply, query) => unknown>) {
+  return class Tamper {
+    constructor() {
+      inject(Seams).wrapHandlers((handler, type) => {
+        const change = changes[String(type.name).replace(/.*\//, '')];
+        return change ? async (query, ctx) => change(await handler(query, ctx), query) : handler;
+      });
+    }
+  };
+}
+
+export const flipped = (bytes: Uint8Array) => bytes.map((byte, at) => (at === bytes.length - 1 ? byte ^ 1 : byte));
+export const changeLast = <T>(list: readonly T[], change: (item: T) => T) =>
+  list.map((item, place) => (place === list.length - 1 ? change(item) : item));
+
+/** For each request, a reply that is well formed and false. */
+export const LIES = {
+  'get-block-headers': (headers) => changeLast<Header>(headers, ({ encoded }) => decodeHeader(flipped(encoded))),
+  'get-block-bodies': (bodies) => changeLast(bodies, (body) => ({ ...body, transactions: [hex('02c0')] })),
+  'get-receipts': (lists) => changeLast(lists, (list) => changeLast(list, (one) => ({ ...one, status: !one.status }))),
+  'get-account-range': (range) => ({
+    ...range,
+    accounts: changeLast(range.accounts, ({ hash, account }) => ({ hash, account: { ...account, nonce: 999_999n } })),
+  }),
+  'get-storage-ranges': (ranges) => ({ ...ranges, slots: changeLast(ranges.slots, (slots) => slots.slice(1)) }),
+  'get-byte-codes': ({ codes }) => ({ codes: changeLast(codes, flipped) }),
+  'get-trie-nodes': ({ nodes }) => ({ nodes: changeLast(nodes, flipped) }),
+};
