@@ -394,4 +394,5 @@ function featuresOf({ channel }: Path): LinkFeatures {
 function rank(stream: YamuxStream, code: number): void {
   stream.priority = code === LANE_CODES.highReply ? LANE_CODES.high : code;
   stream.paced = stream.priority > LANE_CODES.high;
+  stream.window.sparing = code === LANE_CODES.low;
 }
