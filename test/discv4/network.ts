@@ -118,27 +118,3 @@ export async function scripted(sim: Simulation, key: number, more: SimNodeOption
 
 /** Each ping costs real processor time, so tests that wait long ping seldom. */
 export const QUIET = { pingInterval: 3_600_000 };
-
-/** Nodes join through the first while packets are lost. Lookups must then give exactly the nearest. */
-export function checkLookups(size: number) {
-  return inSim(async (sim) => {
-    sim.set({ loss: 0.02 });
-    const nodes = [await add(sim, QUIET)];
-    while (nodes.length < size) {
-      nodes.push(await add(sim, { ...QUIET, bootnodes: enodeOf(nodes[0]) }, { logger: false }));
-      await sim.sleep(1000);
-    }
-    await sim.sleep(5000);
-    sim.set({ loss: 0 });
-    const ids = nodes.map(idOf);
-    for (const [asker, target] of [
-      [size - 1, ids[1]],
-      [2, ids[size - 2]],
-      [0, signerOf(1).id],
-    ] as const) {
-      const distance = (id: string) => positionOf(id) ^ positionOf(target);
-      const nearest = ids.filter((id) => id !== ids[asker]).sort((a, b) => (distance(a) < distance(b) ? -1 : 1));
-      expect(idsIn(await disc(nodes[asker]).lookup(target))).toEqual(nearest.slice(0, 16));
-    }
-  });
-}

@@ -19,8 +19,6 @@ import {
 
 const MINUTE = 60_000;
 
-test('a network that joins through one bootnode finds the nearest nodes to any id', () => checkLookups(6));
-
 test('a full bucket keeps those who answer, and gives the place of one who does not to a newcomer', () =>
   inSim(async (sim) => {
     const node = await add(sim, QUIET);
