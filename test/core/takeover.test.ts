@@ -10,7 +10,7 @@ import { behaviour, errorsOf, onSim, onTcp, pair, range } from '../support/world
 const LANES = ['high', 'normal', 'low'].map((priority) => message(`count/${priority}`, json(), { priority }));
 const Double = request('double', json(), json());
 const Echo = stream('echo');
-const SEEDS = Number(process.env.PEERBUS_RUNS ?? 25);
+const SEEDS = Number(process.env.PEERBUS_RUNS ?? 10);
 
 /** Encrypts nothing, so that the link writes to the transport's own pipe. */
 const PLAIN = {

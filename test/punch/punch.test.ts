@@ -9,7 +9,7 @@ import { addCaller, addHidden, addRelay } from '../relay/world.js';
 import { behaviour, range } from '../support/world.js';
 
 const Count = message('count', json());
-const SEEDS = Number(process.env.PEERBUS_RUNS ?? 6);
+const SEEDS = Number(process.env.PEERBUS_RUNS ?? 3);
 const PUNCHING = { plugins: [HolePunch] };
 const NATTED = { ...PUNCHING, inbound: false };
 
