@@ -3,19 +3,7 @@ import { configure, inject, Store } from 'peerbus';
 import { Discv4 } from 'peerbus/discv4';
 import { EnodeIdentity } from 'peerbus/rlpx';
 import { expect, test } from 'vitest';
-import {
-  add,
-  checkLookups,
-  disc,
-  enodeOf,
-  idOf,
-  inSim,
-  keeping,
-  positionOf,
-  QUIET,
-  scripted,
-  signerOf,
-} from './network.js';
+import { add, disc, enodeOf, idOf, inSim, keeping, positionOf, QUIET, scripted, signerOf } from './network.js';
 
 const MINUTE = 60_000;
 
