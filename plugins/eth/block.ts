@@ -1,7 +1,8 @@
 import { equalBytes } from '@noble/curves/utils.js';
 import { type RlpSchema, rlp } from '../rlpx/index.js';
-import { BODY_FIELDS, type Body, bodyKey, bodyRoots } from './body.js';
-import { coded, createHeader, HEADER, type Header, type HeaderFields } from './header.js';
+import { BODY, BODY_FIELDS, type Body, type BodyRoots, bodyKey, bodyRoots } from './body.js';
+import { coded } from './coded.js';
+import { createHeader, HEADER, type Header, type HeaderFields } from './header.js';
 import { bloomOf, type Receipt, receiptsRoot } from './receipt.js';
 
 /** A header, and as much of the rest as a node has. */
@@ -21,6 +22,7 @@ export const BLOCK: RlpSchema<{ readonly header: Header; readonly body: Body }> 
   { decode: ({ header, ...body }) => ({ header, body }), encode: ({ header, body }) => ({ header, ...body }) },
 );
 
+const bodyCodec = rlp(BODY);
 const blockList = rlp(rlp.list(BLOCK), { maxItems: Number.POSITIVE_INFINITY });
 
 /** Reads blocks that stand one after another in RLP, as in a file from `geth export`. */
@@ -38,7 +40,7 @@ export function createBlock(parent: Header, contents: BlockContents = {}): Block
   const { transactions = [], ommers = [], withdrawals, receipts = [], ...fields } = contents;
   const body = { transactions, ommers, ...(withdrawals && { withdrawals }) };
   const derived = coded('BAD_OPTION', 'These contents make no block', () => ({
-    ...bodyRoots(body),
+    ...checkedRoots(body),
     receiptsRoot: receiptsRoot(receipts),
     logsBloom: bloomOf(receipts.flatMap(({ logs }) => logs)),
   }));
@@ -48,14 +50,21 @@ export function createBlock(parent: Header, contents: BlockContents = {}): Block
   return { header: createHeader({ ...inherited, gasUsed, ...derived, ...fields }), body, receipts };
 }
 
+/** The roots of a body that no codec has seen. It throws if the body could not be sent. */
+function checkedRoots(body: Body): BodyRoots {
+  bodyCodec.encode(body);
+  return bodyRoots(body);
+}
+
 export function isChildOf(parent: Header, child: Header): boolean {
   return child.number === parent.number + 1 && equalBytes(child.parentHash, parent.hash);
 }
 
 /** What is wrong with a block's roots, or with its link to `parent`. */
 export function flawOf({ header, body, receipts }: Block, parent: Header | undefined): string | undefined {
+  if (!(header.encoded instanceof Uint8Array)) return 'its header is not from createHeader() or decodeHeader()';
   if (parent && !isChildOf(parent, header)) return 'it is not the child of the block before it';
-  if (body && bodyKey(bodyRoots(body)) !== bodyKey(header)) return "its body does not give the header's roots";
+  if (body && bodyKey(checkedRoots(body)) !== bodyKey(header)) return "its body does not give the header's roots";
   if (receipts && !equalBytes(receiptsRoot(receipts), header.receiptsRoot)) {
     return "its receipts do not give the header's root";
   }

@@ -1,5 +1,6 @@
 import { type Codec, PeerbusError } from '../../src/core.js';
 import { keccak256, type RlpSchema, rlp } from '../rlpx/index.js';
+import { coded } from './coded.js';
 import { trieRoot } from './trie.js';
 
 /** What a block header says. The optional fields came with forks, and each needs those before it. */
@@ -98,13 +99,4 @@ export function createHeader(given: Partial<HeaderFields> = {}): Header {
   const unknown = Object.keys(given).find((name) => !Object.hasOwn(SHAPE, name));
   if (unknown !== undefined) throw new PeerbusError('BAD_OPTION', `A header has no field '${unknown}'.`);
   return decodeHeader(coded('BAD_OPTION', 'These fields make no header', () => fields.encode({ ...BLANK, ...given })));
-}
-
-/** Runs a codec outside any link, where nothing else would give its error a code. */
-export function coded<T>(code: string, what: string, run: () => T): T {
-  try {
-    return run();
-  } catch (cause) {
-    throw new PeerbusError(code, `${what}: ${cause instanceof Error ? cause.message : cause}`, { cause });
-  }
 }

@@ -15,12 +15,14 @@ import {
   rules,
   Store,
 } from '../../src/core.js';
+import { Discv4 } from '../discv4/index.js';
 import { Downloader } from '../downloader/index.js';
 import { Rlpx } from '../rlpx/index.js';
 import { type Block, flawOf } from './block.js';
 import type { Body } from './body.js';
 import { CanonicalChain, type ChainEvents } from './canonical-chain.js';
 import type { Chain } from './chain.js';
+import { coded } from './coded.js';
 import { type ForkId, ForkSchedule } from './fork-id.js';
 import type { Header } from './header.js';
 import {
@@ -38,6 +40,7 @@ import {
 } from './messages.js';
 import { checkedNetwork, type Network } from './network.js';
 import type { Receipt } from './receipt.js';
+import { joinDiscovery } from './record-entry.js';
 import { Server } from './server.js';
 import { Staging } from './staging.js';
 import { isSoundRange, rangeOf, type Status, StatusExchange } from './status.js';
@@ -101,6 +104,7 @@ export class Eth {
   private readonly log = inject(Logger);
   private readonly store = inject(Store);
   private readonly downloader = inject(Downloader);
+  private readonly discv4 = inject(Discv4, { optional: true });
   private readonly emitter = new Emitter<ChainEvents>(['head', 'reorg'], (err, name) =>
     this.log.error({ err }, `A listener of Eth's event '${name}' failed.`),
   );
@@ -161,8 +165,9 @@ export class Eth {
    * and replaces whatever stood in its place and above. Those that the chain has already are passed over.
    */
   async append(blocks: readonly Block[]): Promise<void> {
+    if (!Array.isArray(blocks)) throw new PeerbusError('BAD_OPTION', 'eth.append() takes an array of blocks.');
     for (const [place, block] of blocks.entries()) {
-      const flaw = flawOf(block, blocks[place - 1]?.header);
+      const flaw = coded('BAD_BLOCK', `Item ${place} is no block`, () => flawOf(block, blocks[place - 1]?.header));
       if (flaw) throw new PeerbusError('BAD_BLOCK', `Block ${block.header.number} was not added: ${flaw}.`);
     }
     await this.canonical.write(blocks);
@@ -196,6 +201,8 @@ export class Eth {
       this.announced = Number.NEGATIVE_INFINITY;
     });
     this.emitter.on('head', () => this.announce());
+    const updateRecord = this.discv4 && joinDiscovery(this.discv4, this.forks, () => this.head);
+    if (updateRecord) this.emitter.on('head', updateRecord);
   }
 
   async admit(peer: Peer): Promise<boolean> {
@@ -214,8 +221,10 @@ export class Eth {
     if (ctx.is(NewBlock) || ctx.is(NewBlockHashes)) this.running?.notice(ctx.peer);
   }
 
+  /** A write that is under way may finish. The wait is bounded, as a user's write may await the close. */
   async cleanup(): Promise<void> {
-    await this.running?.done.catch(() => {});
+    if (!this.running) return;
+    await Promise.race([this.running.done, this.clock.sleep(this.node.limits.closeTimeout)]).catch(() => {});
   }
 
   @on(BlockRangeUpdate)

@@ -150,8 +150,10 @@ export class Snap {
     return !peer.supports(Snap) || peer.supports(Eth);
   }
 
+  /** A write that is under way may finish. The wait is bounded, as a user's write may await the close. */
   async cleanup(): Promise<void> {
-    await this.running?.done.catch(() => {});
+    if (!this.running) return;
+    await Promise.race([this.running.done, this.clock.sleep(this.node.limits.closeTimeout)]).catch(() => {});
   }
 
   @on(GetAccountRange)

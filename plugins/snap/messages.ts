@@ -41,11 +41,13 @@ export interface StorageRanges {
   readonly proof: readonly Uint8Array[];
 }
 
+/** Asks for codes by their hashes. */
 export interface CodeQuery {
   readonly hashes: readonly Uint8Array[];
   readonly bytes: number;
 }
 
+/** Asks for nodes of the state under `root`. */
 export interface NodeQuery {
   readonly root: Uint8Array;
   /** Each is `[path]` in the account trie, or `[account hash, path, …]` in a storage trie. Paths are in compact form. */

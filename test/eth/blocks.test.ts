@@ -111,6 +111,7 @@ test.each([
   ['DECODE_FAILED', () => decodeHeader(hex('c0'))],
   ['DECODE_FAILED', () => decodeBlocks(NETWORK.genesis.encoded)],
   ['DECODE_FAILED', () => decodeBlocks(hex('41'))],
+  ['BAD_OPTION', () => createBlock(NETWORK.genesis, { transactions: [hex('9001')] })],
   ['BAD_OPTION', () => createHeader({ miner: hashOf(1) } as never)],
   ['BAD_OPTION', () => createHeader({ coinbase: hashOf(1) })],
   ['BAD_OPTION', () => createBlock(NETWORK.genesis, { withdrawals: [] })],

@@ -1,4 +1,5 @@
-import { configure, createNode, inject, type Peer, plugin } from 'peerbus';
+import { configure, createNode, inject, type Peer, plugin, Seams } from 'peerbus';
+import { Discv4 } from 'peerbus/discv4';
 import {
   BlockRangeUpdate,
   createHeader,
@@ -13,9 +14,11 @@ import {
   receiptsRequestFor,
   Transactions,
 } from 'peerbus/eth';
+import { Peering } from 'peerbus/peering';
 import { Rlpx } from 'peerbus/rlpx';
 import { describe, expect, test } from 'vitest';
 import { CAPABILITIES, Status69 } from '../../plugins/eth/messages.js';
+import { toHex } from '../support/vectors.js';
 import { range } from '../support/world.js';
 import { chainOf, enodeOf, grow, hashesOf, hashOf, hex, NETWORK, onNet, tip } from './support.js';
 
@@ -147,6 +150,29 @@ describe('status', () => {
     }));
 });
 
+test("the node's record has the fork id of its head, and discovery offers only nodes whose own fits", () =>
+  onNet(async (net, sim) => {
+    const network = { ...NETWORK, forks: { blocks: [10] } };
+    const dialed: string[] = [];
+    const discovering = (target: number, bootnodes: string[] = []) => ({
+      plugins: [configure(Discv4, { bootnodes }), configure(Peering, { target })],
+    });
+    const boot = await sim.add({ listen: 'enode://0.0.0.0:0', ...discovering(0) });
+    const fitting = await net.add({ network }, discovering(0, [enodeOf(boot)]));
+    await net.add({ network: { ...network, genesis: createHeader() } }, discovering(0, [enodeOf(boot)]));
+    const entry = () => toHex(fitting.node.get(Discv4).record.get('eth') as Uint8Array);
+    expect(entry()).toBe(`c7c684${toHex(fitting.eth.forkId.hash)}0a`);
+    await fitting.eth.append(blocks);
+    expect(entry()).toBe(`c7c684${toHex(fitting.eth.forkId.hash)}80`);
+    await sim.sleep(2000);
+
+    const { node } = await net.add({ network }, discovering(8, [enodeOf(boot)]));
+    node.get(Seams).addDoorkeeper({ mayDial: ({ id }) => dialed.push(String(id)) > 0 });
+    await sim.sleep(3000);
+    expect(node.get(Discv4).nodes).toHaveLength(3);
+    expect([[...new Set(dialed)], node.peers.size]).toEqual([[fitting.node.get(Rlpx).id], 1]);
+  }));
+
 describe('serving', () => {
   test('follows start, skip and direction, and stops at both ends of the chain', () =>
     onNet(async (net) => {
@@ -230,7 +256,7 @@ describe('the chain', () => {
       eth.events.on('head', ({ number }) => heads.push(number));
       eth.events.on('reorg', () => heads.push(-1));
       const forged = { ...blocks[4], body: { transactions: [hex('02c0')], ommers: [] } };
-      for (const bad of [[...blocks.slice(0, 4), forged], [blocks[1]], [blocks[0], blocks[2]]]) {
+      for (const bad of [[...blocks.slice(0, 4), forged], [blocks[1]], [blocks[0], blocks[2]], [genesis as never]]) {
         await expect(eth.append(bad)).rejects.toMatchObject({ code: 'BAD_BLOCK' });
       }
       await Promise.all([10, 5, 40].map((count) => eth.append(blocks.slice(0, count))));

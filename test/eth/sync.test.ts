@@ -282,3 +282,22 @@ test('a sync fails with a code, and another may then start', () =>
     await node.close();
     await expect(hanging.done).rejects.toMatchObject({ code: 'NODE_CLOSED' });
   }));
+
+test('a closing node waits for a write that is under way, but not for one that awaits the close', () =>
+  onNet(async (net, sim) => {
+    for (const awaitsClose of [false, true]) {
+      const steps: string[] = [];
+      async function write() {
+        steps.push('writing');
+        await (awaitsClose ? client.node.close() : sim.sleep(1000));
+        steps.push('written');
+      }
+      const client = await net.add({ chain: { ...chainOf(genesis, []), write } });
+      await net.serve(client, [], own(blocks.slice(0, 5)));
+      const sync = client.eth.sync({ quorum: 1, mode: 'headers', follow: true });
+      await sim.until(() => steps.length > 0);
+      await client.node.close();
+      if (!awaitsClose) expect(steps).toEqual(['writing', 'written']);
+      await expect(sync.done).rejects.toMatchObject({ code: 'NODE_CLOSED' });
+    }
+  }));

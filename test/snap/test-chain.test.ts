@@ -40,7 +40,8 @@ async function serve(world: World, context: TestContext, ...more: PluginEntry[])
     }
     expect(await missing(node.get(Snap).state, contents)).toBe(0);
   }
-  return { network, blocks, enodes: servers.map(enodeOf), liar: servers[0].get(Rlpx).id, fresh, expectAll };
+  const idle = () => world.until(() => servers.every(({ peers }) => peers.size === 0));
+  return { network, blocks, idle, enodes: servers.map(enodeOf), liar: servers[0].get(Rlpx).id, fresh, expectAll };
 }
 
 test('a fresh node syncs the chain and the state from three, of which one corrupts its replies', (context) =>
@@ -77,7 +78,7 @@ test('and goes on where it was after SIGKILL, half-way through the chain and aga
         return run === 2 && origin[0] >= 0x80 ? { accounts: [], proof: [] } : range;
       },
     });
-    const { network, blocks, enodes, liar, fresh, expectAll } = await serve(world, context, gate);
+    const { network, blocks, idle, enodes, liar, fresh, expectAll } = await serve(world, context, gate);
     firstHalf = new Set(blocks.slice(0, 300).map(({ header }) => toHex(header.hash)));
     const dataDir = join(project({}), 'data');
     const dropped = new Set<string>();
@@ -96,6 +97,7 @@ test('and goes on where it was after SIGKILL, half-way through the chain and aga
         if (isHalfWay(line)) child.kill('SIGKILL');
       });
       const [code, signal] = await once(child, 'close');
+      await idle();
       return [signal ?? code, last];
     }
 
