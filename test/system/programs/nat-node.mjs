@@ -22,7 +22,7 @@ serve({
       plugins: [...overlay, configure(Nat, nat), ...(relays ? [RelayServer] : [])],
     });
     node.on(Echo, (line) => line);
-    if (seeds) await node.get(Discovery).joined();
+    if (seeds) await node.get(Discovery).joined({ timeout: 60_000 });
     return { id: node.id, address: node.addresses[0] };
   },
   status: () => node.get(Nat).status,

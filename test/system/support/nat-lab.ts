@@ -2,7 +2,7 @@
 import { spawnSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { TestContext } from 'vitest';
+import { expect, type TestContext } from 'vitest';
 import { Daemon } from './daemons.js';
 import { Lan, Namespace, needsNamespaces } from './namespaces.js';
 
@@ -67,6 +67,7 @@ export class Internet {
     this.core.ip(`link add ${port} type veth peer name eth0 netns ${namespace.pid}`);
     this.core.ip(`address add ${hop}/24 dev ${port}`, `link set ${port} up`);
     namespace.ip(`address add ${ip}/24 dev eth0`, 'link set eth0 up', `route add default via ${hop}`);
+    await running(namespace, 'eth0');
     return { namespace, ip, publicIp: ip };
   }
 
@@ -103,6 +104,7 @@ export class Router {
     const { subnet = `192.168.${++subnets % 256}` } = options;
     const router = new Router(outside, await Lan.create(), subnet, options);
     router.lan.plug(outside.namespace, `${subnet}.1/24`, 'lan0');
+    await running(outside.namespace, 'lan0');
     forwardIn(outside.namespace);
     outside.namespace.run('nft', rulesOf(options, `${subnet}.2`));
     if (options.mapping) await router.startGateway();
@@ -115,6 +117,7 @@ export class Router {
     const namespace = await Namespace.create();
     this.lan.plug(namespace, `${ip}/24`);
     namespace.ip(`route add default via ${this.subnet}.1`);
+    await running(namespace, 'eth0');
     return { namespace, ip, publicIp: this.outside.publicIp, router: this };
   }
 
@@ -163,6 +166,11 @@ export class Router {
       return ['miniupnpd', '-d', '-f', join(folder, 'conf'), '-P', join(folder, 'pid')];
     });
   }
+}
+
+/** The kernel may take a second to mark a new interface as running, and until then Node does not list its address. */
+async function running(namespace: Namespace, name: string): Promise<void> {
+  await expect.poll(() => namespace.run('ip', 'link', 'show', name), { interval: 20 }).toContain('state UP');
 }
 
 function forwardIn(namespace: Namespace): void {
