@@ -9,10 +9,12 @@ import {
 } from '../../src/core.js';
 
 /** The ids below this are the base protocol's. */
-export const FIRST_ID = 0x10;
+const FIRST_ID = 0x10;
 const MAX_LENGTH = 1024;
 /** With these, every message id is below 2¹⁶. */
 const MAX_CAPABILITIES = 63;
+/** Past this many sets of shared capabilities, a link's table is not kept for others. */
+const MAX_TABLES = 64;
 
 /** A sub-protocol in one version, as `Hello` lists it. */
 export interface CapabilityId {
@@ -115,7 +117,7 @@ export class Capabilities {
     const shared = both.filter(({ name }, index) => both[index + 1]?.name !== name);
     const key = shared.map(labelOf).join(' ');
     const table = this.tables.get(key) ?? new MessageTable(shared);
-    if (this.tables.size < MAX_LENGTH) this.tables.set(key, table);
+    if (this.tables.size < MAX_TABLES) this.tables.set(key, table);
     return table;
   }
 

@@ -14,7 +14,7 @@ import {
   type Type,
 } from '../../src/core.js';
 import { DISCONNECT, decodeDisconnect, EMPTY_LIST, encodeDisconnect, HELLO, PING, PONG } from './base-protocol.js';
-import { FIRST_ID, type MessageTable, type Slot } from './capabilities.js';
+import type { MessageTable, Slot } from './capabilities.js';
 import { type Frame, type FrameOpener, type FrameSealer, MAX_FRAME_SIZE } from './frames.js';
 import { Line } from './line.js';
 import { Payloads } from './payloads.js';
@@ -192,21 +192,18 @@ export class RlpxLink implements Link {
 
   close(cause: Cause): Promise<void> {
     if (this.closed) return this.gone;
-    const heard = !this.lost && !this.ending?.remote;
-    this.stop(heard ? { id: DISCONNECT, payload: this.payloads.pack(encodeDisconnect(cause)) } : undefined);
+    this.closed = true;
+    this.host = undefined;
+    this.pulse?.cancel();
+    const listens = !this.lost && !this.ending?.remote;
+    this.sender.end(listens ? { id: DISCONNECT, payload: this.payloads.pack(encodeDisconnect(cause)) } : undefined);
+    // A paused pipe would not report its end.
+    this.pipe.resume();
     return this.gone;
   }
 
   destroy(): void {
     this.pipe.destroy();
-    this.pipe.resume();
-  }
-
-  private stop(last: Frame | undefined): void {
-    this.closed = true;
-    this.host = undefined;
-    this.pulse?.cancel();
-    this.sender.end(last);
     this.pipe.resume();
   }
 
@@ -269,7 +266,7 @@ export class RlpxLink implements Link {
     if (id === DISCONNECT) this.ending = { cause: decodeDisconnect(payload), remote: true };
     else if (id === PING) this.sender.pong();
     else if (id === PONG) this.pings.answered();
-    const slot = id < FIRST_ID ? undefined : this.table.at(id);
+    const slot = this.table.at(id);
     if (!slot) return;
     if (!slot.declaration || (this.waiting.bytes === 0 && host.accepts('normal'))) this.deliver(host, slot, payload);
     // A copy, so that a few bytes cannot pin all that one read brought.

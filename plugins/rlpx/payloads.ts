@@ -17,9 +17,9 @@ export class Payloads {
     private readonly defaultLimit: number,
   ) {}
 
-  /** @param plain Must not change afterwards. */
+  /** The result shares no memory with `plain`. */
   pack(plain: Uint8Array): Uint8Array {
-    return this.snappy ? compress(plain) : plain;
+    return this.snappy ? compress(plain) : new Uint8Array(plain);
   }
 
   outgoing(slot: Slot, id: number, payload: Payload): Uint8Array {

@@ -2,7 +2,7 @@ import { createECDH, type ECDH } from 'node:crypto';
 import { secp256k1 } from '@noble/curves/secp256k1.js';
 import { concat, PeerbusError, type Random } from '../../src/core.js';
 
-export const SECRET_SIZE = 32;
+const SECRET_SIZE = 32;
 /** x and y, without the 0x04 that marks a point as uncompressed. */
 export const PUBLIC_KEY_SIZE = 64;
 /** r, s and the recovery id. */

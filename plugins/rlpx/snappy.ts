@@ -19,13 +19,14 @@ export function compressedBound(size: number): number {
   return 32 + size + Math.floor(size / 6);
 }
 
-/** The result shares no bytes with `plain`. */
+/** The result has a buffer of its own, so that it pins no more than its length while it is queued. */
 export function compress(plain: Uint8Array): Uint8Array {
   const { length } = plain;
   if (length === 0) return Uint8Array.of(0);
-  if (length > MAX_LITERAL) return snappy.compress(plain);
+  // Of a Buffer, snappyjs would return a view of its whole working space.
+  if (length > MAX_LITERAL) return snappy.compress(new Uint8Array(plain.buffer, plain.byteOffset, length));
   const start = length > LONG_LITERAL ? 3 : 2;
-  const packed = Buffer.allocUnsafe(start + length);
+  const packed = new Uint8Array(start + length);
   packed[0] = length;
   packed[1] = Math.min(length - 1, LONG_LITERAL) << 2;
   if (length > LONG_LITERAL) packed[2] = length - 1;
@@ -49,8 +50,7 @@ export function inflate(packed: Uint8Array, maxSize: number): Uint8Array {
   const size = inflatedSize(packed);
   if (size > maxSize) throw new Error(`a message would inflate to ${size} bytes, over the limit of ${maxSize}`);
   if (size > packed.length * MAX_RATIO) throw malformed();
-  const { buffer, byteOffset } = Buffer.allocUnsafe(size);
-  const plain = new Uint8Array(buffer, byteOffset, size);
+  const plain = new Uint8Array(size);
 
   let at = 1;
   while ((packed[at - 1] as number) >= 0x80) at++;

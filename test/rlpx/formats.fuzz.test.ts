@@ -77,6 +77,7 @@ const repetitive = fc
 
 test('snappy agrees with snappyjs in both directions', () => {
   const property = fc.property(fc.oneof(bytes(140), repetitive), (plain) => {
+    expect(compress(plain).buffer.byteLength).toBe(compress(plain).length);
     expect(toHex(snappy.uncompress(compress(plain)))).toBe(toHex(plain));
     expect(toHex(inflate(snappy.compress(plain), plain.length))).toBe(toHex(plain));
   });

@@ -34,7 +34,8 @@ behaviour('a capability is used as any plugin is', async (world) => {
 });
 
 behaviour('sends that nobody awaits all reach slow handlers, in order, before the link closes', async (world) => {
-  const { a, b, toB, toA } = await linked(world, {}, { limits: { receiveBuffer: 64 * 1024 } });
+  const limits = { receiveBuffer: 64 * 1024, closeTimeout: 50_000 };
+  const { a, b, toB, toA } = await linked(world, { limits }, { limits });
   const got: number[] = [];
   b.on(Count, (n) => {
     got.push(n);
