@@ -5,13 +5,12 @@ import { onTestFinished } from 'vitest';
 import { toHex } from '../support/vectors.js';
 
 /** A node of @ethereumjs/devp2p that listens on loopback until the test ends. */
-export async function ethereumjs(capabilities, options = {}) {
+export async function ethereumjs(capabilities) {
   const common = new Common({ chain: Mainnet });
   const rlpx = new RLPx(randomBytes(32), {
     common,
     capabilities,
     clientId: Buffer.from('ethereumjs/test'),
-    ...options,
   });
   onTestFinished(() => rlpx.destroy());
   await new Promise((resolve) => rlpx.listen(0, '127.0.0.1', resolve));

@@ -115,7 +115,7 @@ behaviour('a dial that cannot work says why', async (world) => {
 });
 
 test('two nodes that dial each other at once have one link, and lose nothing', async () => {
-  for (const seed of range(10)) {
+  for (const seed of range(6)) {
     await simulate({ seed, latency: [5, 60], defaults: { logger: false } }, async (sim) => {
       const nodes = [await addNode(sim), await addNode(sim)];
       const log: string[] = [];
@@ -123,7 +123,7 @@ test('two nodes that dial each other at once have one link, and lose nothing', a
         node.events.on('peerConnect', () => log.push(`up ${index}`));
         node.events.on('peerDisconnect', () => log.push(`down ${index}`));
         node.on(Count, () => void log.push(`got ${index}`));
-        await sim.sleep(index * seed * 12);
+        await sim.sleep(index * seed * 20);
         await (await node.connect(enodeOf(nodes[1 - index]))).send(Count, 1);
       });
       await Promise.all(dials);

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { RLP } from '@ethereumjs/rlp';
-import type { LocalNode, NodeOptions } from 'peerbus';
+import type { LocalNode } from 'peerbus';
 import { parseEnode } from 'peerbus/rlpx';
 import { expect, test } from 'vitest';
 import { compress, inflate } from '../../plugins/rlpx/snappy.js';
@@ -14,9 +14,9 @@ const packed = (hex: string) => compress(fromHex(hex));
 const unpacked = (payload: Uint8Array) => toHex(inflate(payload, 2000));
 
 /** Runs `body` against a node that handles every type, and checks that the node still serves afterwards. */
-function against(body: (node: LocalNode, world: World) => Promise<void>, options?: NodeOptions) {
+function against(body: (node: LocalNode, world: World) => Promise<void>) {
   return onTcp(async (world) => {
-    const node = await addNode(world, options);
+    const node = await addNode(world);
     for (const type of [Count, Blob]) node.on(type, () => {});
     node.on(Echo, (bytes) => bytes);
     await body(node, world);
@@ -138,10 +138,10 @@ test('a bad Hello makes no peer', () =>
 
 test('what is not RLPx, or says nothing, is hung up on', () =>
   onTcp(async (world) => {
-    const node = await addNode(world, { limits: { handshakeTimeout: 500 } });
     const codes: unknown[] = [];
-    node.events.on('handshake', ({ error }) => codes.push(error?.code));
     for (const bytes of [Buffer.from('GET / HTTP/1.1\r\n\r\n'), Buffer.alloc(259, 1), Buffer.alloc(0)]) {
+      const node = await addNode(world, { limits: { handshakeTimeout: bytes.length > 0 ? 50_000 : 50 } });
+      node.events.on('handshake', ({ error }) => codes.push(error?.code));
       const socket = connect(parseEnode(enodeOf(node))).on('error', () => {});
       socket.write(bytes);
       await new Promise((resolve) => socket.on('close', resolve));
