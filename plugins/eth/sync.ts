@@ -225,6 +225,8 @@ export class RunningSync implements Sync {
     for await (const batch of batches()) {
       this.signal.throwIfAborted();
       await take(batch.map((header) => ({ header })));
+      // A store in memory never lets I/O have a turn.
+      await new Promise<void>((resolve) => this.host.clock.nextTurn(resolve));
     }
   }
 

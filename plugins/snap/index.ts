@@ -90,7 +90,7 @@ export class Snap {
       maxReply: rules.integer(1, 2 * 2 ** 20),
     });
     this.state = options.state ?? new StoredState(this.store);
-    this.server = new Server(this.state, options.maxReply ?? 2 * 2 ** 20);
+    this.server = new Server(this.clock, this.state, options.maxReply ?? 2 * 2 ** 20);
     inject(Rlpx).addCapability(CAPABILITY);
   }
 

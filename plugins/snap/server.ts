@@ -1,6 +1,6 @@
 import { equalBytes } from '@noble/curves/utils.js';
 import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js';
-import { PeerbusError } from '../../src/core.js';
+import { type Clock, PeerbusError } from '../../src/core.js';
 import type { TrieLeaf } from '../eth/index.js';
 import { decodeAccount, hasCode, hasStorage, NO_BYTES, NO_CODE } from './account.js';
 import {
@@ -19,6 +19,7 @@ import { TrieReader } from './trie-reader.js';
 const HASH_SIZE = 32;
 /** The longest path in compact form. */
 const MAX_PATH_SIZE = 33;
+const LEAVES_A_TURN = 1024;
 
 /** The size of a reply so far. The item that fills it is the last, so that it has at least one. */
 class Budget {
@@ -37,7 +38,10 @@ class Budget {
 
 /** Answers requests from a state. For a root that it lacks, the reply is empty. */
 export class Server {
+  private leavesRead = 0;
+
   constructor(
+    private readonly clock: Clock,
     private readonly state: State,
     private readonly maxReply: number,
   ) {}
@@ -46,7 +50,7 @@ export class Server {
     return unlessMissing({ accounts: [], proof: [] }, async () => {
       const trie = new TrieReader(this.state, query.root);
       const origin = bytesToHex(query.origin);
-      const { leaves } = await readRange(trie, origin, bytesToHex(query.limit), this.budgetFor(query), slimSize);
+      const { leaves } = await this.readRange(trie, origin, bytesToHex(query.limit), this.budgetFor(query), slimSize);
       const accounts = leaves.map(({ key, value }) => ({ hash: hexToBytes(key), account: decodeAccount(value) }));
       return { accounts, proof: await proveEdges(trie, origin, leaves) };
     });
@@ -61,7 +65,7 @@ export class Server {
         const trie = await this.storageOf(query.root, account);
         if (!trie) continue;
         const [origin, limit] = place > 0 ? [FIRST_KEY, LAST_KEY] : [bytesToHex(query.origin), bytesToHex(query.limit)];
-        const { leaves, cut } = await readRange(trie, origin, limit, budget, ({ length }) => length);
+        const { leaves, cut } = await this.readRange(trie, origin, limit, budget, ({ length }) => length);
         if (leaves.length > 0) slots.push(leaves.map(({ key, value }) => ({ hash: hexToBytes(key), value })));
         if (cut || origin !== FIRST_KEY) return { slots, proof: await proveEdges(trie, origin, leaves) };
       }
@@ -97,6 +101,26 @@ export class Server {
     });
   }
 
+  /** The leaves from `origin` to the first that is not below `limit`. `cut` says that the trie has more. */
+  private async readRange(
+    trie: TrieReader,
+    origin: string,
+    limit: string,
+    budget: Budget,
+    sizeOf: (value: Uint8Array) => number,
+  ): Promise<{ leaves: TrieLeaf[]; cut: boolean }> {
+    const leaves: TrieLeaf[] = [];
+    for await (const leaf of trie.leaves(origin)) {
+      const last = leaves.at(-1);
+      if (last && (budget.full || last.key >= limit)) return { leaves, cut: true };
+      leaves.push(leaf);
+      budget.spend(HASH_SIZE + sizeOf(leaf.value));
+      // A state in memory never lets I/O have a turn, and a full reply has tens of thousands of leaves.
+      if (++this.leavesRead % LEAVES_A_TURN === 0) await new Promise<void>((resolve) => this.clock.nextTurn(resolve));
+    }
+    return { leaves, cut: false };
+  }
+
   private budgetFor({ bytes }: { readonly bytes: number }): Budget {
     return new Budget(Math.min(bytes, this.maxReply));
   }
@@ -105,24 +129,6 @@ export class Server {
     const value = hash.length === HASH_SIZE && (await new TrieReader(this.state, root).get(bytesToHex(hash)));
     return value ? new TrieReader(this.state, decodeAccount(value).storageRoot) : undefined;
   }
-}
-
-/** The leaves from `origin` to the first that is not below `limit`. `cut` says that the trie has more. */
-async function readRange(
-  trie: TrieReader,
-  origin: string,
-  limit: string,
-  budget: Budget,
-  sizeOf: (value: Uint8Array) => number,
-): Promise<{ leaves: TrieLeaf[]; cut: boolean }> {
-  const leaves: TrieLeaf[] = [];
-  for await (const leaf of trie.leaves(origin)) {
-    const last = leaves.at(-1);
-    if (last && (budget.full || last.key >= limit)) return { leaves, cut: true };
-    leaves.push(leaf);
-    budget.spend(HASH_SIZE + sizeOf(leaf.value));
-  }
-  return { leaves, cut: false };
 }
 
 function proveEdges(trie: TrieReader, origin: string, leaves: readonly TrieLeaf[]): Promise<Uint8Array[]> {

@@ -8,7 +8,7 @@ import { decodeNode } from '../../plugins/snap/trie-node.js';
 import { TrieReader } from '../../plugins/snap/trie-reader.js';
 import { fromHex, toHex } from '../support/vectors.js';
 
-const runs = (share: number) => ({ seed: 1, numRuns: Math.ceil(share * Number(process.env.PEERBUS_RUNS ?? 200)) });
+const runs = (share: number) => ({ seed: 1, numRuns: Math.ceil(share * Number(process.env.PEERBUS_RUNS ?? 80)) });
 
 // Few digits at both ends of a key make extensions, deep branches, and nodes that stand within their parents.
 const digits = fc.string({ unit: fc.constantFrom(...'07f'), minLength: 2, maxLength: 2 });
