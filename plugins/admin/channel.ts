@@ -15,6 +15,8 @@ export interface TextChannel {
   close(reason?: string): void;
   /** Called once. `onEnd` is to be called when the connection has ended, whichever end did that. */
   listen(onText: (text: string) => void, onEnd: (reason?: string) => void): void;
+  /** On a connection that ends with its token: keeps it open until this one expires. Rejects with the refusal. */
+  renew?(token: string): Promise<void>;
 }
 
 /** Options of `lineChannel`. */

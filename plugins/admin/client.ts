@@ -1,9 +1,12 @@
 import { createJSONRPCRequest } from 'json-rpc-2.0';
-import { PeerbusError, printable } from '../../src/core.js';
+import { PeerbusError, printable, systemServices } from '../../src/core.js';
 import { abortable } from './abortable.js';
 import type { TextChannel } from './channel.js';
-import { type AdminTarget, dial } from './dial.js';
+import { type AdminTarget, type Dialed, dial } from './dial.js';
 import { stringify } from './json.js';
+
+/** Well within the life of the client's own tokens, since the node's clock may be ahead. */
+const RENEW_INTERVAL = 10_000;
 
 /** Parameters by position or by name. */
 export type RpcParams = readonly unknown[] | object;
@@ -30,6 +33,7 @@ export async function connectAdmin(target: AdminTarget): Promise<AdminClient> {
 
 class Client implements AdminClient {
   readonly closed: Promise<PeerbusError | undefined>;
+  private readonly channel: TextChannel;
   private readonly listeners = new Map<unknown, (event: unknown) => void>();
   /** What settles each call under way, by its id. */
   private readonly waits = new Map<unknown, (error: PeerbusError | undefined, result?: unknown) => void>();
@@ -38,9 +42,14 @@ class Client implements AdminClient {
   private complaint: PeerbusError | undefined;
   private lastId = 0;
 
-  constructor(private readonly channel: TextChannel) {
+  constructor({ channel, mint }: Dialed) {
+    this.channel = channel;
+    // If one fails, the node ends the connection when the last token expires, and says so.
+    const renew = async (): Promise<unknown> => this.call('rpc.renew', [await mint?.()]).catch(() => {});
+    const renewals = mint && systemServices().clock.every(RENEW_INTERVAL, renew);
     this.closed = new Promise((resolve) => {
       const onEnd = (reason = 'the node has stopped, or has dropped this client'): void => {
+        renewals?.cancel();
         const wasAsked = this.ended !== undefined;
         this.end(this.complaint ?? closedError(printable(reason)));
         resolve(wasAsked ? undefined : this.ended);

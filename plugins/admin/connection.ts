@@ -27,7 +27,7 @@ export class Connection {
     private readonly limits: ConnectionLimits,
     private readonly owner: ConnectionOwner,
   ) {
-    this.session = new Session(caller, limits.maxBatch, (text) => this.send(text));
+    this.session = new Session(caller, limits.maxBatch, (text) => this.send(text), channel.renew?.bind(channel));
   }
 
   start(): void {

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import { connect } from 'node:net';
-import { checkOptions, PeerbusError, printable, rules } from '../../src/core.js';
+import { checkOptions, PeerbusError, printable, rules, scopeOf } from '../../src/core.js';
 import { lineChannel, type TextChannel, webSocketChannel } from './channel.js';
 import { reasonOf } from './failures.js';
 import { AdminFolder, codeOf } from './folder.js';
@@ -10,7 +10,7 @@ import { mintToken, SECRET } from './tokens.js';
 const TIMEOUT = 10_000;
 const MAX_REFUSAL = 4096;
 const MAX_REPLY = 2 ** 28;
-/** A token that is made for one handshake. */
+/** The tokens that a client makes for itself are short, and it renews them. */
 const TOKEN_TTL = 60_000;
 
 /** Which node to connect to. With only `dataDir`, the rest is found there. */
@@ -20,14 +20,21 @@ export interface AdminTarget {
   readonly socket?: string | undefined;
   /** Its HTTP or WebSocket address; or `host:port`; or a port on loopback. */
   readonly url?: string | undefined;
-  /** For `url`. Default: the one in `dataDir`. */
+  /** For `url`. Default: the one in `dataDir`, if `url` is where that node serves. */
   readonly secret?: Uint8Array | string | undefined;
   /** For `url`, in place of a secret. */
   readonly token?: string | undefined;
 }
 
+/** A channel to an admin API. */
+export interface Dialed {
+  readonly channel: TextChannel;
+  /** Makes a later token for it, if it needs one and the secret is at hand. */
+  readonly mint?: (() => Promise<string>) | undefined;
+}
+
 /** Opens a channel to a node's admin API. */
-export async function dial(target: AdminTarget): Promise<TextChannel> {
+export async function dial(target: AdminTarget): Promise<Dialed> {
   const { string } = rules;
   const token = { expected: 'a JWT', secret: true, test: (value: unknown) => /^\s*[\w.-]+\s*$/.test(String(value)) };
   checkOptions('connectAdmin()', target, { dataDir: string, socket: string, url: string, secret: SECRET, token });
@@ -50,22 +57,25 @@ export async function dial(target: AdminTarget): Promise<TextChannel> {
   throw new PeerbusError('ADMIN_UNREACHABLE', `${problem}. Start one there, or give the data directory that it has.`);
 }
 
-async function dialSocket(path: string): Promise<TextChannel> {
+async function dialSocket(path: string): Promise<Dialed> {
   const socket = connect({ path });
   await once(socket, 'connect').catch((cause) => {
     throw unreachable(path, cause);
   });
-  return lineChannel(socket, { maxLine: MAX_REPLY, onOverflow: () => socket.destroy() });
+  return { channel: lineChannel(socket, { maxLine: MAX_REPLY, onOverflow: () => socket.destroy() }) };
 }
 
-async function dialWebSocket(address: string, target: AdminTarget): Promise<TextChannel> {
+async function dialWebSocket(address: string, target: AdminTarget): Promise<Dialed> {
   const url = webSocketUrl(address);
-  const token = url.searchParams.has('token') ? undefined : await tokenFor(target);
+  const hasToken = url.searchParams.has('token') || target.token !== undefined;
+  const secret = hasToken ? undefined : await secretFor(url, target);
+  const mint = secret === undefined ? undefined : () => mintToken(secret, { ttl: TOKEN_TTL });
+  const token = url.searchParams.has('token') ? undefined : (target.token?.trim() ?? (await mint?.()));
   const { WebSocket } = await import('ws');
   const headers = token === undefined ? {} : { Authorization: `Bearer ${token}` };
   const socket = new WebSocket(url, { headers, handshakeTimeout: TIMEOUT, maxPayload: MAX_REPLY });
   return new Promise((resolve, reject) => {
-    socket.once('open', () => resolve(webSocketChannel(socket)));
+    socket.once('open', () => resolve({ channel: webSocketChannel(socket), mint }));
     socket.on('error', (cause) => reject(unreachable(url.host, cause)));
     socket.once('unexpected-response', async (_request, response) => {
       reject(await refusalIn(response, url.host));
@@ -86,11 +96,19 @@ function webSocketUrl(address: string): URL {
   return url;
 }
 
-async function tokenFor({ token, secret, dataDir }: AdminTarget): Promise<string> {
-  if (token !== undefined) return token.trim();
-  const found = secret ?? (dataDir === undefined ? undefined : await new AdminFolder(dataDir).readSecret());
-  if (found) return mintToken(found, { ttl: TOKEN_TTL });
-  throw new PeerbusError('UNAUTHORIZED', 'An admin API over HTTP needs a token, a secret, or a dataDir that has one.');
+/** Whoever gets a token made from a node's secret can drive that node, so none goes to another address than its own. */
+async function secretFor(url: URL, { secret, dataDir }: AdminTarget): Promise<Uint8Array | string> {
+  if (secret !== undefined) return secret;
+  const folder = dataDir === undefined ? undefined : new AdminFolder(dataDir);
+  const own = (await folder?.readEndpoints())?.url;
+  const found = own !== undefined && placeOf(webSocketUrl(own)) === placeOf(url) && (await folder?.readSecret());
+  if (found) return found;
+  const aside = folder ? ` The secret in ${dataDir} is only for the address at which its own node serves.` : '';
+  throw new PeerbusError('UNAUTHORIZED', `The admin API at ${url.host} needs a token.${aside}`);
+}
+
+function placeOf({ host, hostname, port }: URL): string {
+  return scopeOf(hostname.replace(/^\[|\]$/g, '')) === 'loopback' ? `localhost:${port}` : host;
 }
 
 async function refusalIn(response: IncomingMessage, host: string): Promise<PeerbusError> {

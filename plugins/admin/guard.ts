@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { isIP } from 'node:net';
 import { type OptionRule, PeerbusError, printable, rules } from '../../src/core.js';
-import { MAX_TOKEN_AGE, SECRET, secretBytes, verifyToken } from './tokens.js';
+import { type Grant, MAX_TOKEN_AGE, SECRET, secretBytes, verifyToken } from './tokens.js';
 
 const LISTEN = /^(?:(?:http|ws):\/\/)?(?:(\[[\da-f:.]+\]|[\w.-]*):)?(\d{1,5})\/?$/i;
 const HOST = /^(\[[\da-f:.]+\]|[\w.-]+)(?::\d{1,5})?$/i;
@@ -80,12 +80,16 @@ export class Guard {
     return new URL(own + url);
   }
 
-  /** The namespaces that the request's token is limited to, if any. */
-  async authenticate({ headers }: IncomingMessage, url: URL): Promise<readonly string[] | undefined> {
+  /** What the request's token allows. */
+  async authenticate({ headers }: IncomingMessage, url: URL): Promise<Grant> {
     // A page cannot give a WebSocket or an EventSource a header.
     const token = /^Bearer +(\S+)$/i.exec(headers.authorization ?? '')?.[1] ?? url.searchParams.get('token');
-    if (token) return verifyToken(token, this.secret, this.maxTokenAge);
+    if (token) return this.verify(token);
     throw new PeerbusError('UNAUTHORIZED', "This needs a token. Send it as 'Authorization: Bearer TOKEN'.");
+  }
+
+  verify(token: string): Promise<Grant> {
+    return verifyToken(token, this.secret, this.maxTokenAge);
   }
 
   /** Throws if the request announces too long a body. */

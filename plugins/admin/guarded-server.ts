@@ -2,15 +2,18 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse, STATUS_CODES } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { checkOptions, type Logger, PeerbusError } from '../../src/core.js';
+import { checkOptions, type Logger, PeerbusError, systemServices } from '../../src/core.js';
 import { type TextChannel, webSocketChannel } from './channel.js';
 import { dataOf, disclose, reasonOf, statusOf } from './failures.js';
 import { bindingOf, GUARD_RULES, Guard, type GuardOptions, MAX_CONNECTIONS } from './guard.js';
 import { stringify } from './json.js';
+import { Leases } from './leases.js';
 import { closeServer } from './server-closing.js';
 
 /** A client gets this long for its headers, and for its whole request. Node looks at both every second. */
 const TIMEOUTS = { headersTimeout: 10_000, requestTimeout: 60_000, connectionsCheckingInterval: 1000 };
+/** A response may take this long even if its token expires meanwhile. */
+const RESPONSE_TIME = 60_000;
 
 /** A request that has passed the guards. */
 export interface Admitted {
@@ -46,8 +49,24 @@ export async function serveGuarded(
 ): Promise<GuardedServer> {
   checkOptions<GuardOptions>('serveGuarded()', options, GUARD_RULES);
   const guard = new Guard(options);
+  const leases = new Leases((token) => guard.verify(token));
   const { WebSocketServer } = await import('ws');
   const webSockets = new WebSocketServer({ noServer: true, maxPayload: guard.maxBody });
+
+  async function authenticate(
+    request: IncomingMessage,
+    response: ServerResponse,
+    url: URL,
+  ): Promise<Admitted['namespaces']> {
+    const { socket } = request;
+    const { namespaces, expires } = await guard.authenticate(request, url);
+    leases.add({
+      expires: Math.max(expires, systemServices().clock.wall() + RESPONSE_TIME),
+      isOver: () => response.writableFinished || socket.destroyed,
+      cut: () => socket.destroy(),
+    });
+    return namespaces;
+  }
 
   async function respond(request: IncomingMessage, response: ServerResponse, awaitsLeave: boolean): Promise<void> {
     try {
@@ -55,7 +74,7 @@ export async function serveGuarded(
       const url = guard.locate(request);
       if (answerCors(request, response)) return;
       const isPublic = handlers.isPublic?.(request.method ?? '', url);
-      const namespaces = isPublic ? [] : await guard.authenticate(request, url);
+      const namespaces = isPublic ? [] : await authenticate(request, response, url);
       guard.checkLength(request);
       if (awaitsLeave) response.writeContinue();
       // A page or a health check needs no body, so a caller with no token cannot make the server hold one.
@@ -76,10 +95,12 @@ export async function serveGuarded(
     socket.on('error', () => {});
     try {
       const url = guard.locate(request);
-      const namespaces = await guard.authenticate(request, url);
-      const accept = handlers.onWebSocket?.({ request, url, namespaces });
+      const grant = await guard.authenticate(request, url);
+      const accept = handlers.onWebSocket?.({ request, url, namespaces: grant.namespaces });
       if (!accept) throw new PeerbusError('NOT_FOUND', 'This server has no WebSocket.');
-      webSockets.handleUpgrade(request, socket, head, (webSocket) => accept(webSocketChannel(webSocket)));
+      webSockets.handleUpgrade(request, socket, head, (webSocket) =>
+        accept(leases.channel(webSocketChannel(webSocket), grant)),
+      );
     } catch (thrown) {
       const { status, headers, body } = refusalOf(disclose(thrown, 'The upgrade', handlers.log));
       const lines = Object.entries({ ...headers, Connection: 'close' }).map(([name, value]) => `${name}: ${value}\r\n`);
@@ -104,6 +125,7 @@ export async function serveGuarded(
   return {
     url: `http://${family === 'IPv6' ? `[${address}]` : address}:${port}`,
     close() {
+      leases.close();
       for (const client of webSockets.clients) client.close(1001, 'the server has closed');
       return close();
     },

@@ -18,6 +18,8 @@ export interface HttpApiHost {
   readonly registry: RpcRegistry;
   readonly log: Logger;
   readonly namespaces: EndpointNamespaces;
+  /** Aborts when the node begins to close. */
+  readonly closing: AbortSignal;
   session(access: Access): Session;
   serve(channel: TextChannel, access: Access): void;
 }
@@ -25,9 +27,14 @@ export interface HttpApiHost {
 /** JSON-RPC over HTTP and WebSocket, and the mounted routes. */
 export class HttpApi implements GuardedHandlers {
   readonly log: Logger;
+  /** What aborts each request that is under way. */
+  private readonly running = new Set<(reason: unknown) => void>();
 
   constructor(private readonly host: HttpApiHost) {
     this.log = host.log;
+    host.closing.addEventListener('abort', () => {
+      for (const abort of this.running) abort(host.closing.reason);
+    });
   }
 
   isPublic(verb: string, url: URL): boolean {
@@ -40,27 +47,42 @@ export class HttpApi implements GuardedHandlers {
     const served = this.host.namespaces.http;
     if (verb === 'POST' && RPC_PATHS.includes(url.pathname)) {
       const session = this.host.session(remoteAccess(served, namespaces));
-      response.once('close', () => session.end());
-      return sendJson(response, await session.answer(textOf(body) ?? ''));
+      const answer = async (): Promise<void> => sendJson(response, await session.answer(textOf(body) ?? ''));
+      return this.abortably(response, (reason) => session.end(reason), answer);
     }
 
     const route = this.routeOf(verb, url);
     if (!route) throw this.noRoute(url, response);
     if (!remoteAccess(served, route.public ? undefined : namespaces)(route.namespace)) throw forbidden(route.namespace);
     const gone = new AbortController();
-    response.once('close', () => gone.abort(new PeerbusError('ABORTED', 'The caller has gone.')));
     const query = url.searchParams;
     query.delete('token');
     const params = paramsOf(route, url);
-    const result = await route.run({ params, query, headers: request.headers, body, signal: gone.signal });
-    if (result instanceof Response) return sendResponse(response, result);
-    return sendJson(response, result === undefined ? undefined : stringify(result));
+    const run = async (): Promise<void> => {
+      const result = await route.run({ params, query, headers: request.headers, body, signal: gone.signal });
+      if (result instanceof Response) return sendResponse(response, result);
+      return sendJson(response, result === undefined ? undefined : stringify(result));
+    };
+    return this.abortably(response, (reason) => gone.abort(reason), run);
   }
 
   onWebSocket({ url, namespaces }: Admitted): (channel: TextChannel) => void {
     if (!RPC_PATHS.includes(url.pathname)) throw new PeerbusError('NOT_FOUND', 'The WebSocket is at /rpc.');
     const { http, ws = http } = this.host.namespaces;
     return (channel) => this.host.serve(channel, remoteAccess(ws, namespaces));
+  }
+
+  /** Runs `work`, and calls `abort` when the caller has gone or the node closes. */
+  private async abortably(
+    response: ServerResponse,
+    abort: (reason: unknown) => void,
+    work: () => Promise<void>,
+  ): Promise<void> {
+    const { closing } = this.host;
+    if (closing.aborted) abort(closing.reason);
+    response.once('close', () => abort(new PeerbusError('ABORTED', 'The caller has gone.')));
+    this.running.add(abort);
+    await work().finally(() => this.running.delete(abort));
   }
 
   private routeOf(verb: string, url: URL): Route | undefined {

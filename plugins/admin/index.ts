@@ -169,6 +169,7 @@ export class Admin implements AdminApi {
       registry,
       log,
       namespaces,
+      closing: this.node.signal,
       session: (access) => new Session(this.callerWith(access), this.limits.maxBatch),
       serve: (channel, access) => this.accept(channel, access),
     });

@@ -2,7 +2,8 @@ import { setMaxListeners } from 'node:events';
 import { createJSONRPCErrorResponse, createJSONRPCNotification, isJSONRPCID, type JSONRPCID } from 'json-rpc-2.0';
 import { PeerbusError } from '../../src/core.js';
 import type { Caller } from './caller.js';
-import { dataOf, rpcNumberOf } from './failures.js';
+import type { TextChannel } from './channel.js';
+import { dataOf, disclose, rpcNumberOf } from './failures.js';
 import { stringify } from './json.js';
 
 const MAX_CALLS = 1024;
@@ -20,11 +21,15 @@ export class Session {
   private readonly subscriptions = new Map<unknown, Promise<(() => Promise<void>) | undefined>>();
   private calls = 0;
 
-  /** @param notify Sends an event. An endpoint that cannot has no subscriptions. */
+  /**
+   * @param notify Sends an event. An endpoint that cannot has no subscriptions.
+   * @param renew Takes a later token, where the connection ends with its token.
+   */
   constructor(
     private readonly caller: Caller,
     private readonly maxBatch: number,
     private readonly notify?: (text: string) => void,
+    private readonly renew?: TextChannel['renew'],
   ) {
     setMaxListeners(0, this.ending.signal);
   }
@@ -78,6 +83,7 @@ export class Session {
     if (method === 'rpc.methods') return this.caller.list();
     if (method === 'rpc.subscribe') return this.subscribe(id, pick(params, 0, 'name'), pick(params, 1, 'params'));
     if (method === 'rpc.unsubscribe') return this.unsubscribe(pick(params, 0, 'subscription'));
+    if (method === 'rpc.renew') return this.takeToken(pick(params, 0, 'token'));
     return this.caller.call(method, params, this.ending.signal);
   }
 
@@ -100,6 +106,13 @@ export class Session {
     subscriptions.set(id, entry);
     await started;
     return id;
+  }
+
+  private async takeToken(token: unknown): Promise<true> {
+    if (!this.renew) throw new PeerbusError('UNSUPPORTED', 'This connection has no token that rpc.renew can replace.');
+    if (typeof token !== 'string') throw new PeerbusError('BAD_PARAMS', 'rpc.renew takes: token.');
+    await this.renew(token).catch((thrown) => Promise.reject(disclose(thrown, 'rpc.renew', undefined)));
+    return true;
   }
 
   private async unsubscribe(id: unknown): Promise<boolean> {

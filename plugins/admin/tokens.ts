@@ -36,6 +36,14 @@ export const TOKEN_RULES: Record<keyof TokenOptions, OptionRule> = {
   namespaces: NAMESPACES,
 };
 
+/** What a valid token allows. */
+export interface Grant {
+  /** `undefined` is no limit. */
+  readonly namespaces: readonly string[] | undefined;
+  /** In milliseconds since 1970. */
+  readonly expires: number;
+}
+
 /** The bytes of a secret. Throws `BAD_OPTION`. */
 export function secretBytes(secret: Uint8Array | string): Uint8Array {
   if (!SECRET.test(secret)) throw new PeerbusError('BAD_OPTION', `A secret must be ${SECRET.expected}.`);
@@ -58,8 +66,8 @@ export async function mintToken(secret: Uint8Array | string, options: TokenOptio
     .sign(secretBytes(secret));
 }
 
-/** The namespaces that a token is limited to, if any. Throws `UNAUTHORIZED`. */
-export async function verifyToken(token: string, secret: Uint8Array, maxAge: number): Promise<string[] | undefined> {
+/** Throws `UNAUTHORIZED`. */
+export async function verifyToken(token: string, secret: Uint8Array, maxAge: number): Promise<Grant> {
   const { jwtVerify } = await import('jose');
   const now = nowInSeconds();
   const checks = { algorithms: [ALGORITHM], requiredClaims: ['iat'], currentDate: new Date(now * 1000) };
@@ -72,7 +80,8 @@ export async function verifyToken(token: string, secret: Uint8Array, maxAge: num
   if (iat > now + SKEW) throw refusal('was issued in the future, by this clock');
   if (exp === undefined && now - iat > SKEW) throw refusal(`has no 'exp', and is older than ${SKEW} s`);
   if (exp !== undefined && (exp - iat) * 1000 > maxAge) throw refusal(`lasts longer than 'maxTokenAge', ${maxAge} ms`);
-  if (namespaces === undefined || NAMESPACES.test(namespaces)) return namespaces;
+  if (namespaces === undefined || NAMESPACES.test(namespaces))
+    return { namespaces, expires: (exp ?? iat + SKEW) * 1000 };
   throw refusal("has 'namespaces' that are no list");
 }
 

@@ -98,6 +98,13 @@ export class RpcRegistry {
     if (!verb || !path) throw misnamed(route, "a route like 'GET /scores/:player'");
     if (path === '/rpc') throw new PeerbusError('BAD_PLUGIN', 'JSON-RPC is served at /rpc. Choose another path.');
     const { namespace = path.split('/')[1] ?? '', public: isPublic = false } = options;
+    // Every token may use the first, and none the second.
+    if (!isPublic && (namespace === 'rpc' || namespace === 'admin')) {
+      throw new PeerbusError(
+        'BAD_PLUGIN',
+        `'${route}' cannot be in the namespace '${namespace}'. Give it a 'namespace'.`,
+      );
+    }
     const entry = { verb, path, namespace, public: isPublic, run };
     claim(this.#routes, 'route', route.replace(/:[^/]+/g, ':'), entry, run);
   }

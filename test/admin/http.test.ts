@@ -1,13 +1,13 @@
 import { createHmac } from 'node:crypto';
 import { once } from 'node:events';
 import { request } from 'node:http';
-import { connect } from 'node:net';
+import { type AddressInfo, connect, createServer } from 'node:net';
 import { text as readText } from 'node:stream/consumers';
 import { type AdminOptions, connectAdmin, mintToken, RpcRegistry, serveGuarded } from 'peerbus/admin';
 import { Broadcast } from 'peerbus/broadcast';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { WebSocket } from 'ws';
-import { client, inbox, start } from './nodes.js';
+import { client, folder, inbox, start } from './nodes.js';
 
 const SECRET = '5e'.repeat(32);
 const INFO = '{"jsonrpc":"2.0","id":1,"method":"node.info"}';
@@ -93,6 +93,27 @@ describe('routes', () => {
     expect(during).toMatchObject(refusal(503, 'NODE_CLOSED'));
   });
 
+  test("calls and routes are aborted as the node begins to close, so a plugin's cleanup can wait for them", async () => {
+    const begun = inbox<Promise<unknown>>();
+    const cleanup = vi.fn();
+    class Waiter {
+      cleanup = () => cleanup();
+    }
+    const { url, node } = await start({ listen: 0, secret: SECRET }, { plugins: [Waiter] });
+    const wait = ({ signal }) => {
+      const aborted = once(signal, 'abort').then(() => signal.reason.code);
+      begun.push(aborted);
+      return aborted;
+    };
+    node.get(RpcRegistry).addMethod('test.wait', wait, { params: [] });
+    node.get(RpcRegistry).addRoute('GET /wait', wait);
+    const replies = [send(url, 'GET /wait'), send(url, 'POST /', {}, INFO.replace('node.info', 'test.wait'))];
+    const waits = await begun.take(2);
+    cleanup.mockReturnValue(Promise.all(waits));
+    await node.close();
+    expect(await Promise.all(replies)).toMatchObject([{ body: 'NODE_CLOSED' }, { body: { result: 'NODE_CLOSED' } }]);
+  });
+
   test('/peers lists the peers', async () => {
     const { url, node } = await serve();
     const other = await start({}, { listen: 'tcp://127.0.0.1:0' });
@@ -163,6 +184,69 @@ describe('guards', () => {
     const token = jwt((now) => ({ iat: now - 200 * 86_400, exp: now + 600 }));
     expect(await statuses(url, { authorization: `bearer ${token}` })).toEqual([200, 200, 101]);
     expect(await send(url, `GET /rpc?token=${token}`, { ...UPGRADE, authorization: '' })).toEqual({ status: 101 });
+  });
+
+  test('a WebSocket and a streamed response end with their token, unless the client renews it', async () => {
+    vi.useFakeTimers({ toFake: ['Date', 'setTimeout', 'clearTimeout'] });
+    onTestFinished(() => void vi.useRealTimers());
+    const { url, node } = await serve();
+    const ticks = new Set<unknown>();
+    node.get(RpcRegistry).addSubscription('test.ticks', (emit) => {
+      ticks.add(emit);
+      return () => ticks.delete(emit);
+    });
+    const endless = () => new ReadableStream({ start: (stream) => stream.enqueue(Uint8Array.of(1)) });
+    node.get(RpcRegistry).addRoute('GET /endless', () => new Response(endless()));
+    const token = await mintToken(SECRET, { ttl: 90_000 });
+    const [brief, renewed] = [await client({ url, token }), await client({ url, token })];
+    const minting = await client({ url, secret: SECRET });
+    const [response] = await once(request(`${url}/endless?token=${token}`, { agent: false }).end(), 'response');
+    const streamed = readText(response).catch(({ code }) => code);
+    // This one never reads the close, and so never answers it.
+    const deaf = new WebSocket(`${url}/rpc?token=${token}`);
+    await once(deaf, 'open');
+    deaf.send('{"jsonrpc":"2.0","id":1,"method":"rpc.subscribe","params":["test.ticks"]}');
+    await once(deaf, 'message');
+    deaf.pause();
+
+    const narrower = await mintToken(SECRET, { namespaces: ['node'] });
+    await expect(brief.call('rpc.renew', [narrower])).rejects.toMatchObject({ code: 'FORBIDDEN' });
+    await expect(brief.call('rpc.renew', [await mintToken('00'.repeat(32))])).rejects.toMatchObject({
+      code: 'UNAUTHORIZED',
+    });
+    await renewed.call('rpc.renew', [await mintToken(SECRET)]);
+    const calls = vi.spyOn(minting, 'call');
+    for (let passed = 0; passed < 10; passed++) {
+      expect(ticks.size).toBe(passed < 9 ? 1 : 0);
+      vi.advanceTimersByTime(10_000);
+      while (calls.mock.results.length <= passed) await new Promise(setImmediate);
+      await calls.mock.results[passed].value;
+    }
+    expect(await brief.closed).toMatchObject({ code: 'ADMIN_CLOSED', message: expect.stringContaining('expired') });
+    expect(await streamed).toBe('ECONNRESET');
+    for (const each of [renewed, minting]) expect(await each.call('node.peers')).toEqual([]);
+    deaf.terminate();
+    await node.close();
+  });
+
+  test("a token made from a data directory's secret goes to no other server", async () => {
+    const dataDir = folder();
+    const own = await start({ listen: 0 }, { dataDir });
+    const other = createServer().listen(0, '127.0.0.1');
+    onTestFinished(() => void other.close());
+    other.on('connection', (socket) => socket.destroy());
+    await once(other, 'listening');
+    const url = String((other.address() as AddressInfo).port);
+    await expect(connectAdmin({ url, dataDir })).rejects.toMatchObject({ code: 'UNAUTHORIZED' });
+    expect(await (await client({ url: new URL(own.url).port, dataDir })).call('node.peers')).toEqual([]);
+  });
+
+  test('a route cannot be where every token, or none, would reach it', async () => {
+    const registry = (await serve()).node.get(RpcRegistry);
+    for (const route of ['GET /rpc/keys', 'GET /admin/keys']) {
+      expect(() => registry.addRoute(route, () => 1)).toThrow(/namespace/);
+      registry.addRoute(route, () => 1, { namespace: 'keys' });
+    }
   });
 
   test('a token is held to its namespaces, and cannot make another', async () => {

@@ -22,7 +22,7 @@ export function addTargetFlags(command: Command): Command {
   );
   return addFlags(command.optionsGroup('Which running node:'), WHICH_NODE).option(
     '--admin <addr>',
-    'its HTTP address, with PEERBUS_TOKEN or the secret in the data directory',
+    'its HTTP address, with PEERBUS_TOKEN unless the data directory is its own',
   );
 }
 

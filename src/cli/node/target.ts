@@ -94,6 +94,9 @@ async function checkNetwork(target: Target, wanted: string): Promise<void> {
 async function connect(settings: Settings, url: string | undefined): Promise<Reached> {
   const token = process.env.PEERBUS_TOKEN || undefined;
   const client = await connectAdmin({ dataDir: settings.folder, url, token }).catch(async (cause: PeerbusError) => {
+    if (cause.code === 'UNAUTHORIZED' && token === undefined) {
+      throw new PeerbusError(cause.code, `${cause.message} Set PEERBUS_TOKEN to what 'peerbus token' prints there.`);
+    }
     if (cause.code !== 'ADMIN_UNREACHABLE' || url !== undefined) throw cause;
     const isAbsent = cause.cause === undefined || ['ENOENT', 'ECONNREFUSED'].includes(String(codeOf(cause.cause)));
     throw isAbsent ? await notRunning(settings) : cause;
