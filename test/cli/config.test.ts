@@ -18,7 +18,7 @@ test('config prints what is in force, without secrets, and writes nothing', asyn
       socket = true
       [plugins."./mine.js"]
       pin = "0123"
-      db = { url = "postgres://me:hunter2@db/x", apiKey = "hunter2" }`,
+      db = { url = "postgres://me:hunter2@db/x?ssl=1&password=hunter2", apiKey = "hunter2" }`,
     'etc/peers.txt': '127.0.0.1:1',
     'etc/mine.js': 'export default class Mine {}',
   });
@@ -33,7 +33,7 @@ test('config prints what is in force, without secrets, and writes nothing', asyn
     limits: { maxPeers: 50, maxPending: 64 },
     plugins: {
       peering: { static: ['tcp://127.0.0.1:1'] },
-      [path('etc/mine.js')]: { pin: '0123', db: { url: 'postgres://me:[hidden]@db/x' } },
+      [path('etc/mine.js')]: { pin: '0123', db: { url: 'postgres://me:[hidden]@db/x?ssl=1&password=[hidden]' } },
     },
   });
   expect(existsSync(path('.peerbus'))).toBe(false);

@@ -40,12 +40,18 @@ export function idOf(key: string): string {
   return bytesToHex(cryptography.signingKey(parseKey(key)).publicKey);
 }
 
-/** A copy without the values whose names suggest a secret, and without the passwords in URLs. */
+/** A copy without the values whose names suggest a secret, and without the passwords and such parameters in URLs. */
 export function withoutSecrets(value: unknown, name = ''): unknown {
   if (value === undefined || typeof value === 'boolean') return value;
   if (SECRET_NAME.test(name) && !/^max[A-Z]/.test(name)) return HIDDEN;
-  if (typeof value === 'string') return value.replace(/(?<=:\/\/[^:/@\s]*:)[^/\s]*(?=@)/g, HIDDEN);
+  if (typeof value === 'string') return withoutUrlSecrets(value);
   if (Array.isArray(value)) return value.map((item) => withoutSecrets(item));
   if (!isTable(value)) return value;
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, withoutSecrets(item, key)]));
+}
+
+function withoutUrlSecrets(text: string): string {
+  return text
+    .replace(/(?<=:\/\/[^:/@\s]*:)[^/\s]*(?=@)/g, HIDDEN)
+    .replace(/([?&]([\w.-]+)=)[^&#\s]*/g, (whole, start, name) => (SECRET_NAME.test(name) ? start + HIDDEN : whole));
 }
