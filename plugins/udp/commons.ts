@@ -34,16 +34,21 @@ export class Commons {
   readonly scheduler: Scheduler;
   readonly outgoing: Budget;
   readonly incoming: Budget;
-  readonly resendTypes: Readonly<Record<Priority, MessageType<Resend>>>;
 
+  private readonly resendTypes = new Map<string, MessageType<Resend>>();
   private readonly parcels = new WeakMap<Payload, Parcel>();
 
   constructor(readonly settings: Settings) {
     this.scheduler = new Scheduler(this.clock, settings.rate);
     this.outgoing = new Budget(settings.buffer);
     this.incoming = new Budget(settings.buffer);
-    const at = (priority: Priority): MessageType<Resend> => resendType(settings.maxSize, priority);
-    this.resendTypes = { high: at('high'), normal: at('normal'), low: at('low') };
+  }
+
+  resendType(priority: Priority, compress: boolean): MessageType<Resend> {
+    const key = `${priority} ${compress}`;
+    const type = this.resendTypes.get(key) ?? resendType(this.settings.maxSize, priority, compress);
+    this.resendTypes.set(key, type);
+    return type;
   }
 
   parcelOf(type: Type, payload: Payload): Parcel {

@@ -35,7 +35,8 @@ export class Udp {
   constructor(options: UdpOptions = {}) {
     this.commons = new Commons(settingsOf(options, this.node.limits));
     this.node.on(OfferType, (offer, { peer }) => this.laneOf(peer)?.offered(offer));
-    this.node.on(this.commons.resendTypes.normal, (resend, { peer }) => this.laneOf(peer)?.intake?.resent(resend));
+    const Resend = this.commons.resendType('normal', false);
+    this.node.on(Resend, (resend, { peer }) => this.laneOf(peer)?.intake?.resent(resend));
     this.node.events.on('peerHold', (peer) => this.consider(peer));
     this.node.events.on('peerMove', (peer) => this.lanes.get(peer)?.follow());
   }

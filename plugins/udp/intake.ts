@@ -29,7 +29,7 @@ export class Intake {
 
   message(bytes: Uint8Array): void {
     if (this.isFull) this.commons.counters.dropped++;
-    else if (this.deliver(bytes)) this.commons.counters.received++;
+    else if (this.deliver(bytes, this.commons.settings.maxSize)) this.commons.counters.received++;
   }
 
   /** A message whose symbols find no room stays unconfirmed, and so comes over the link, which can be held back. */
@@ -40,9 +40,9 @@ export class Intake {
     else if (!this.reassembly.isEmpty) this.sweeper ??= this.commons.clock.after(SWEEP_INTERVAL, () => this.sweep());
   }
 
-  /** Resolves when its handlers have finished. */
+  /** Resolves when its handlers have finished. The link does the inflating, so that it can count and pace the bytes. */
   resent({ transfer, message }: Resend): Promise<void> | undefined {
-    return transfer === 0 || this.reassembly.finish(transfer) ? this.deliver(message) : undefined;
+    return transfer === 0 || this.reassembly.finish(transfer) ? this.deliver(message, 0) : undefined;
   }
 
   close(): void {
@@ -54,8 +54,8 @@ export class Intake {
     return this.unfinished >= MAX_UNFINISHED || this.unfinishedBytes >= this.commons.limits.receiveBuffer;
   }
 
-  private deliver(bytes: Uint8Array): Promise<void> | undefined {
-    const message = decodeMessage(bytes, this.commons.settings.maxSize);
+  private deliver(bytes: Uint8Array, maxInflated: number): Promise<void> | undefined {
+    const message = decodeMessage(bytes, maxInflated);
     if (!message) {
       this.commons.counters.dropped++;
       return undefined;

@@ -5,7 +5,7 @@ import type { Sample } from './governor.js';
 import type { Parcel } from './parcel.js';
 import type { Path } from './path.js';
 import type { Source } from './scheduler.js';
-import { FIELD_OVERHEAD, type Piece, SYMBOL_OVERHEAD } from './wire.js';
+import { FIELD_OVERHEAD, inflateMessage, type Piece, SYMBOL_OVERHEAD } from './wire.js';
 
 /** A sender waits while this much is unsent, as on the link. */
 const HIGH_WATER = 256 * 1024;
@@ -154,7 +154,11 @@ export class Sender implements Source {
   private resend(priority: Priority, transfer: number, message: Uint8Array): void {
     if (!this.peer.connected) return;
     this.commons.counters.resent++;
-    this.peer.send(this.commons.resendTypes[priority], { transfer, message });
+    const inflated = inflateMessage(message);
+    this.peer.send(this.commons.resendType(priority, inflated !== undefined), {
+      transfer,
+      message: inflated ?? message,
+    });
   }
 
   private waitForRoom(): Promise<void> {

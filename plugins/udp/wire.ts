@@ -48,8 +48,9 @@ export const OfferType: MessageType<Offer> = message('udp/offer', protobuf<Offer
 });
 
 /** The type that takes a message of the lane over the link. All have one name, and so one handler. */
-export function resendType(maxSize: number, priority?: Priority): MessageType<Resend> {
-  return message('udp/resend', protobuf<Resend>(wire.Resend), { priority, maxSize: maxSize + MESSAGE_OVERHEAD + 16 });
+export function resendType(maxSize: number, priority: Priority, compress: boolean): MessageType<Resend> {
+  const options = { priority, compress, maxSize: maxSize + MESSAGE_OVERHEAD + 16 };
+  return message('udp/resend', protobuf<Resend>(wire.Resend), options);
 }
 
 export function encodePacket(packet: Packet): Uint8Array {
@@ -76,15 +77,22 @@ export function encodeMessage({ name, codec, compress }: Type, payload: Payload)
   }).finish();
 }
 
-/** Reads a `Message`, unless it is malformed or inflates past `maxSize`. */
+/** One of this node's own `Message`s with its value inflated, unless it was never deflated. */
+export function inflateMessage(bytes: Uint8Array): Uint8Array | undefined {
+  const { name, opcode, codec, deflated, value } = wire.Message.decode(bytes);
+  return deflated ? wire.Message.encode({ name, opcode, codec, value: inflateRawSync(value) }).finish() : undefined;
+}
+
+/** Reads a `Message`, unless it is malformed or inflates past `maxInflated`. With 0, none may be deflated. */
 export function decodeMessage(
   bytes: Uint8Array,
-  maxSize: number,
+  maxInflated: number,
 ): { name: TypeName; codec: string; value: Uint8Array } | undefined {
   try {
     const { name, opcode, codec, deflated, value } = wire.Message.decode(bytes);
     if (!name === !opcode || Math.max(name.length, codec.length) > MAX_NAME_LENGTH) return undefined;
-    const plain = deflated ? inflateRawSync(value, { maxOutputLength: maxSize }) : value;
+    if (deflated && maxInflated === 0) return undefined;
+    const plain = deflated ? inflateRawSync(value, { maxOutputLength: maxInflated }) : value;
     // An absent field is a shared, frozen array, and no `Uint8Array`.
     return { name: name || opcode, codec, value: plain.length > 0 ? plain : new Uint8Array(0) };
   } catch {

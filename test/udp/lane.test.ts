@@ -220,6 +220,21 @@ describe('falling back to the link', () => {
     same(b.frames, values);
   });
 
+  simulated('compressed messages that the link carries after all keep within receiveBuffer', async (sim) => {
+    const Packed = message('packed', bytes(), { datagram: true, compress: true });
+    const { a, b } = await pair(sim, {}, { limits: { receiveBuffer: 100_000 } });
+    const [back] = b.node.peers.values();
+    const sizes: number[] = [];
+    const slow = sim.sleep(2000);
+    a.node.on(Packed, ({ length }) => sizes.push(length) && slow);
+    for (let count = 0; count < 50; count++) back.send(Packed, new Uint8Array(40_000));
+    back.disconnect();
+    await sim.sleep(1000);
+    expect(sizes.length).toBeLessThanOrEqual(3);
+    await back.closed;
+    expect([sizes, b.udp.stats.resent]).toEqual([Array(50).fill(40_000), 50]);
+  });
+
   simulated('a link that nobody holds seeks a path on first use', async (sim) => {
     const [a, b] = [await add(sim), await add(sim)];
     const peer = await a.node.connect(b.node.addresses, { transient: true });
