@@ -5,7 +5,9 @@ import {
   type LocalNode,
   type Logger,
   type Peer,
+  parseAddress,
   type Seams,
+  scopeOf,
   sourceOf,
 } from '../../src/core.js';
 import type { Relay, Sighting } from '../relay/index.js';
@@ -41,7 +43,7 @@ export class Attempt {
   private plain: Promise<void> | undefined;
   private opened: readonly Endpoint[] | undefined;
   private punched: Promise<void> | undefined;
-  private refund: (() => void) | undefined;
+  private charge: { readonly destination: string; refund(): void } | undefined;
 
   /** @param hops How far the packets that open this node's NAT go. */
   constructor(
@@ -98,19 +100,24 @@ export class Attempt {
     await Promise.all([this.plain, this.punched]);
   }
 
-  /** Stops its dials. One that has led to a direct path does not count against the allowance. */
+  /**
+   * Stops its dials. It no longer counts against the allowance if the peer has turned out to be where its packets went,
+   * or next door. Any other direct path proves nothing: the peer can make one at will.
+   */
   end(): void {
     this.ended.abort();
-    if (!this.peer.features.relayed) this.refund?.();
+    const { host } = parseAddress(this.peer.endpoint);
+    if (destinationOf(host) === this.charge?.destination || scopeOf(host) === 'private') this.charge?.refund();
   }
 
   private async locate(): Promise<Sighting | undefined> {
     const { relay, allowance, clock } = this.services;
     const seen = await relay.locate(this.peer).catch(() => undefined);
     if (!seen) return undefined;
-    const address = formatAddress({ scheme: 'udp', id: undefined, host: seen.peer, port: undefined, path: '' });
-    this.refund = allowance.take(sourceOf(address) ?? seen.peer, clock.now());
-    return this.refund && seen;
+    const destination = destinationOf(seen.peer);
+    const refund = allowance.take(destination, clock.now());
+    this.charge = refund && { destination, refund };
+    return refund && seen;
   }
 
   private async move(addresses: readonly string[]): Promise<void> {
@@ -126,4 +133,9 @@ export class Attempt {
       timer.cancel();
     }
   }
+}
+
+/** What the allowance counts a host under. */
+function destinationOf(host: string): string {
+  return sourceOf(formatAddress({ scheme: 'udp', id: undefined, host, port: undefined, path: '' })) ?? host;
 }

@@ -183,3 +183,34 @@ test('an IP that never answers gets few packets, however many links ask', () =>
     await Promise.all(askers.slice(1).map(ask));
     expect(packets).toBe(12 * 6);
   }));
+
+test('a relay that names a bystander gains nothing when the link then becomes direct by another way', () =>
+  inSim(async (sim) => {
+    const ip = '192.0.2.1';
+    let packets = 0;
+    await (await sim.add({ ip, listen: [] })).get(Datagrams).bind({ host: ip, port: 5000 }, () => packets++);
+    const relay = await addRelay(sim);
+    relay.get(Seams).wrapHandlers((handler, { name }) => (name === 'relay/locate' ? () => ({ peer: ip }) : handler));
+    const hidden = await addHidden(sim, relay, {}, { ...PUNCHING, listen: 'sim://0.0.0.0:1', advertise: [] });
+    const asker = await addCaller(sim, { plugins: [ByHand] });
+    for (const _ of range(14)) {
+      const peer = await asker.connect(hidden.addresses);
+      peer.send(Begin, {});
+      await peer.request(Ports, { ports: [5000] });
+      await asker.get(Seams).move(peer, `sim://${sim.info(hidden).ip}:1`);
+      await peer.disconnect();
+    }
+    expect(packets).toBe(12);
+  }));
+
+test('attempts that lead to the peer do not use up the allowance', () =>
+  inSim(async (sim) => {
+    const { a, b } = await meet(sim, NATTED, NATTED);
+    for (const _ of range(14)) {
+      const peer = await a.connect(b.addresses);
+      expect(peer.features.relayed).toBe(true);
+      await sim.until(() => !peer.features.relayed, { timeout: 3000 });
+      await peer.disconnect();
+    }
+    expect(sim.now()).toBeLessThan(60_000);
+  }));
