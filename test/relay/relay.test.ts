@@ -128,6 +128,18 @@ describe('a relay', () => {
       expect(await failure(caller.connect(address))).toMatch(/DIAL_FAILED.*no reservation/);
     }));
 
+  test('cannot pass one node off as another', () =>
+    onSim(async (world) => {
+      const { relay, hidden, caller } = await trio(world);
+      const impostor = await addHidden(world, relay);
+      relay.get(Seams).wrapHandlers((handler, type) => {
+        if (type.name !== Connect.name) return handler;
+        return (near, ctx) => handler({ ...near, value: { target: impostor.id } }, ctx);
+      });
+      await expect(caller.connect(hidden.addresses)).rejects.toMatchObject({ code: 'WRONG_PEER' });
+      expect(impostor.peers.has(caller.id)).toBe(false);
+    }));
+
   test('serves only whom it allows, and does not tell others who is there', () =>
     onSim(async (world) => {
       const [hiddenKey, callerKey] = ['11', '22'].map((byte) => byte.repeat(32));
