@@ -171,13 +171,19 @@ function wires(alter = (bytes) => bytes) {
     far;
     dead = false;
     latency = 10;
+    brought = new Set();
+    freed = [];
     constructor(private readonly clock) {
       super();
     }
     write(chunks) {
       const copy = alter(Buffer.concat(chunks));
+      this.far.brought.add(copy);
       this.clock.after(this.latency, () => this.far.dead || this.far.received(copy));
       return true;
+    }
+    dispose(chunk) {
+      this.freed.push(chunk);
     }
     end() {
       this.clock.after(this.latency, () => this.far.destroy());
@@ -212,7 +218,7 @@ function wires(alter = (bytes) => bytes) {
   }
   const cut = (index) => [made[index], made[index].far].map((end) => end.destroy(new Error('Cut.')));
   const delay = (index, latency) => [made[index], made[index].far].map((end) => Object.assign(end, { latency }));
-  return { options: { listen: 'wire://any', plugins: [Wires] }, cut, delay };
+  return { options: { listen: 'wire://any', plugins: [Wires] }, cut, delay, made };
 }
 
 test('whichever connection is cut, and whenever, the link goes on whole or ends with a reason', async () => {
@@ -274,6 +280,22 @@ test('a peer that ends the link in the middle of a move still gives its reason',
     await move(a, toB, b.addresses);
     toA.abort('Enough.');
     expect((await toB.closed).message).toBe('Enough.');
+  }));
+
+test('a pipe is never asked to free what came on the one before it', () =>
+  onSim(async (world) => {
+    const { options, delay, made } = wires();
+    const { a, b, toA, toB } = await pair(world, options, options);
+    for (const node of [a, b]) node.get(Seams).addHandshake(PLAIN);
+    await toB.ping();
+    delay(0, 500);
+    const pinged = toA.ping();
+    await move(a, toB, b.addresses);
+    await pinged;
+    await toB.ping();
+    const { freed, brought } = made[1];
+    expect(freed.length).toBeGreaterThan(0);
+    expect(freed.filter((chunk) => !brought.has(chunk))).toEqual([]);
   }));
 
 behaviour('a move that cannot be made leaves the link alone', async (world) => {

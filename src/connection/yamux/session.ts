@@ -81,6 +81,8 @@ export class YamuxSession implements PipeReader, StreamContext {
   private bodyFlags = 0;
   /** Whether a stream may refer to the chunk being read. */
   private chunkKept = false;
+  /** The pipe being read. During a takeover it is not the one being written. */
+  private source: Pipe | undefined;
 
   /** @param preface Bytes that precede the first frame. They leave in this tick, in one write with its frames. */
   constructor(
@@ -97,6 +99,7 @@ export class YamuxSession implements PipeReader, StreamContext {
   /** Begins to read. It may have written already, and missed the pipe's `drain`. */
   start(): void {
     if (this.blocked) this.drain();
+    this.source = this.pipe;
     this.pipe.attach(this);
   }
 
@@ -153,7 +156,7 @@ export class YamuxSession implements PipeReader, StreamContext {
       for (let offset = 0; offset < chunk.length && this.state === 'open'; ) {
         offset = this.bodyLeft > 0 ? this.readBody(chunk, offset) : this.readHeader(chunk, offset);
       }
-      if (!this.chunkKept) this.pipe.dispose(chunk);
+      if (!this.chunkKept) this.source?.dispose(chunk);
     } catch (thrown) {
       this.fail(thrown);
     }
