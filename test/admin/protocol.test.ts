@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { inject } from 'peerbus';
 import { type AdminOptions, RpcRegistry } from 'peerbus/admin';
 import { expect, test } from 'vitest';
+import { runs } from '../support/fuzz.js';
 import { range } from '../support/world.js';
 import { inbox, start } from './nodes.js';
 
@@ -101,7 +102,7 @@ test('JSON comes back equal, on one line, with nothing that a terminal would obe
     expect(text).not.toMatch(/[\p{Cc}\p{Cf}\u2028]/u);
     expect(JSON.stringify(JSON.parse(text).result)).toBe(JSON.stringify(value));
   });
-  await fc.assert(check, { seed: 1, numRuns: 200 });
+  await fc.assert(check, runs(200));
 });
 
 test('any method given any parameters answers with a result or a coded error', async () => {
@@ -111,7 +112,7 @@ test('any method given any parameters answers with a result or a coded error', a
     const reply = await ask(request(1, method, params));
     expect('result' in reply ? 'OK' : reply.error.data.code).toMatch(/^(?!METHOD_FAILED)[A-Z_]+$/);
   });
-  await fc.assert(check, { seed: 1, numRuns: 300 });
+  await fc.assert(check, runs(300));
   const deep = `{"jsonrpc":"2.0","id":1,"method":"samples.echo","params":${'['.repeat(9999)}${']'.repeat(9999)}}`;
   expect(await ask(deep)).toMatchObject({ error: { code: -32602 } });
 });

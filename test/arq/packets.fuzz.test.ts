@@ -1,8 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { runs } from '../support/fuzz.js';
 import { DIALECTS, Path, pattern } from './path.js';
 
-const RUNS = { seed: 1, numRuns: Number(process.env.PEERBUS_RUNS ?? 80) };
+const RUNS = runs(80);
 const damage = fc.record({
   pick: fc.nat(),
   changes: fc.array(fc.tuple(fc.nat(60), fc.nat(255)), { maxLength: 4 }),

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { runs } from '../support/fuzz.js';
 import { DIALECTS, Path, pattern } from './path.js';
 
 const share = (max: number) => fc.integer({ min: 0, max }).map((percent) => percent / 100);
@@ -15,7 +16,7 @@ const conditions = fc.record({
 const nonce = fc.oneof(fc.integer({ min: 0, max: 2 ** 32 - 1 }), fc.constantFrom(0, 0xffff_ffff, 0xfff0_fff0));
 const nonces = fc.tuple(nonce, nonce);
 const writes = fc.array(fc.record({ size: fc.nat(30_000), pause: fc.nat(300), back: fc.boolean() }), { maxLength: 10 });
-const RUNS = { seed: 1, numRuns: Number(process.env.PEERBUS_RUNS ?? 30) };
+const RUNS = runs(30);
 const HOUR = 3_600_000;
 
 describe.each(DIALECTS)('%s', (_, dialect) => {

@@ -3,6 +3,7 @@ import { Clock, Cryptography, Identity, message, Seams, text } from 'peerbus';
 import { Validation } from 'peerbus/validation';
 import { expect, vi } from 'vitest';
 import { peerbus } from '#proto/broadcast';
+import { runs } from '../support/fuzz.js';
 import { errorsOf, range } from '../support/world.js';
 import { add, chain, type Listener, News, simulated } from './audience.js';
 import { impostor } from './impostor.js';
@@ -121,7 +122,7 @@ simulated('no garbled frame makes an error, or a delivery of something unsigned'
   vi.spyOn(victim.node.get(Validation), 'penalize').mockImplementation(() => {});
   const sender = await impostor(sim, victim);
   const frames = fc.tuple(fc.constantFrom('copy', 'announce', 'pull', 'status'), fc.uint8Array({ maxLength: 40 }));
-  for (const [name, frame] of fc.sample(frames, { seed: 1, numRuns: 500 })) await sender.send(name, frame);
+  for (const [name, frame] of fc.sample(frames, runs(500))) await sender.send(name, frame);
   for (const _ of range(500)) {
     const { body, signature } = sender.write('intact');
     body[sim.random.int(body.length)] ^= 1 + sim.random.int(255);

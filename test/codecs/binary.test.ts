@@ -1,8 +1,9 @@
 import fc from 'fast-check';
 import { binary } from 'peerbus';
 import { expect, test } from 'vitest';
+import { runs } from '../support/fuzz.js';
 import { fromHex, toHex } from '../support/vectors.js';
-import { expectOnlyCodedFailures, failure, SEEDED, through } from './expectations.js';
+import { expectOnlyCodedFailures, failure, through } from './expectations.js';
 
 const VALUES = {
   u8: fc.nat(255),
@@ -47,7 +48,7 @@ test('any value of any layout arrives equal, and no shorter or longer bytes are 
     expect(() => codec.decode(bytes.subarray(0, cut % bytes.length))).toThrow(failure('DECODE_FAILED', 'cut short'));
     expect(() => codec.decode(Uint8Array.of(...bytes, 0))).toThrow(failure('DECODE_FAILED', '1 B more'));
   });
-  fc.assert(property, SEEDED);
+  fc.assert(property, runs(300));
 });
 
 test.each([

@@ -1,7 +1,6 @@
 import fc from 'fast-check';
 import { expect } from 'vitest';
-
-export const SEEDED = { seed: 2, numRuns: 300 };
+import { damage, damaged, runs, SLIP } from '../support/fuzz.js';
 
 export const through = (codec, value) => codec.decode(codec.encode(value));
 
@@ -12,17 +11,16 @@ export const failure = (code: string, words: string) =>
 /** Damages valid encodings, which reaches further into a decoder than random bytes do. */
 export function expectOnlyCodedFailures(codec, values: fc.Arbitrary<unknown>): void {
   let refused = 0;
-  const edits = fc.array(fc.tuple(fc.nat(), fc.nat(255)), { minLength: 1, maxLength: 3 });
-  const property = fc.property(values, edits, fc.nat(2), (value, changes, cut) => {
-    const bytes = new Uint8Array(codec.encode(value));
-    for (const [at, byte] of changes) bytes[at % bytes.length] = byte;
+  const property = fc.property(values, damage, (value, edits) => {
+    const bytes = damaged(codec.encode(value), edits);
     try {
-      codec.decode(bytes.subarray(0, bytes.length - cut));
+      codec.decode(bytes);
     } catch (error) {
       refused++;
       expect(error.code).toBe('DECODE_FAILED');
+      expect(error.message).not.toMatch(SLIP);
     }
   });
-  fc.assert(property, SEEDED);
-  expect(refused).toBeGreaterThan(50);
+  fc.assert(property, runs(300));
+  expect(refused).toBeGreaterThan(runs(300).numRuns / 6);
 }

@@ -1,7 +1,8 @@
 import fc from 'fast-check';
 import { json } from 'peerbus';
 import { expect, test } from 'vitest';
-import { expectOnlyCodedFailures, failure, SEEDED, through } from './expectations.js';
+import { runs } from '../support/fuzz.js';
+import { expectOnlyCodedFailures, failure, through } from './expectations.js';
 
 const codec = json();
 
@@ -13,7 +14,7 @@ test('it writes what JSON.stringify does, and reads what JSON.parse does', () =>
       expect(through(codec, value)).toEqual(JSON.parse(JSON.stringify(value)));
     },
   );
-  fc.assert(property, SEEDED);
+  fc.assert(property, runs(300));
 });
 
 test('undefined and a lone surrogate arrive', () => {
@@ -37,7 +38,7 @@ test('brackets within strings count for nothing, whatever is escaped before them
     expect(through(json({ maxObjects: 1 }), strings)).toEqual(strings);
     expect(() => json({ maxObjects: 1 }).encode([...strings, []])).toThrow(failure('ENCODE_FAILED', 'maxObjects'));
   });
-  fc.assert(property, SEEDED);
+  fc.assert(property, runs(300));
 });
 
 test('damaged bytes decode or fail with a code', () => expectOnlyCodedFailures(codec, fc.jsonValue()));

@@ -5,8 +5,8 @@ import { msgpack } from 'peerbus';
 import { expect, test } from 'vitest';
 import { quickDecode } from '../../src/message/codecs/msgpack-quick-decode.js';
 import { quickEncode } from '../../src/message/codecs/msgpack-quick-encode.js';
+import { runs } from '../support/fuzz.js';
 import { toHex } from '../support/vectors.js';
-import { SEEDED } from './expectations.js';
 
 const LIMITS = { maxObjects: 500_000, maxDepth: 256 };
 const EDGES = [5, 7, 8, 15, 16, 31, 32].flatMap((bits) => [-1, 0, 1].flatMap((by) => [2 ** bits + by, by - 2 ** bits]));
@@ -32,7 +32,7 @@ test('small plain data takes the fast path, and has the same bytes there', () =>
     // Of the 64-bit integers, it reads only the unsigned.
     if (!bytes.includes(0xd3)) expect(quickDecode(bytes, LIMITS)).toStrictEqual(value);
   });
-  fc.assert(property, SEEDED);
+  fc.assert(property, runs(300));
 });
 
 test('altered or cut bytes are read as the library reads them, or not at all', () => {
@@ -42,7 +42,7 @@ test('altered or cut bytes are read as the library reads them, or not at all', (
     const read = quickDecode(bytes, LIMITS);
     if (read !== undefined) expect(read).toStrictEqual(decode(bytes));
   });
-  fc.assert(property, SEEDED);
+  fc.assert(property, runs(300));
 });
 
 test('a getter may encode another value', () => {

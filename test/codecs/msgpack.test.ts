@@ -4,8 +4,9 @@ import { decode, ExtData, encode } from '@msgpack/msgpack';
 import fc from 'fast-check';
 import { msgpack } from 'peerbus';
 import { expect, test } from 'vitest';
+import { runs } from '../support/fuzz.js';
 import { fromHex, readVectors, toHex } from '../support/vectors.js';
-import { expectOnlyCodedFailures, failure, SEEDED, through } from './expectations.js';
+import { expectOnlyCodedFailures, failure, through } from './expectations.js';
 
 const codec = msgpack();
 const key = fc.string({ unit: 'binary' }).filter((name) => name !== '__proto__');
@@ -45,7 +46,7 @@ test('it reads every encoding in the public test suite', (context) => {
 test('every value of the kinds that it carries arrives strictly equal', () => {
   fc.assert(
     fc.property(carried, (value) => isDeepStrictEqual(through(codec, value), value)),
-    { ...SEEDED, numRuns: 1500 },
+    runs(1500),
   );
 });
 
@@ -54,7 +55,7 @@ test('plain data is the MessagePack that other programs write', () => {
   const property = fc.property(fc.anything({ key, values, maxDepth: 3 }), (value) => {
     expect(toHex(codec.encode(value))).toBe(toHex(encode(value)));
   });
-  fc.assert(property, SEEDED);
+  fc.assert(property, runs(300));
 });
 
 test.each([
@@ -159,7 +160,7 @@ test('sender and receiver agree on every value, whatever the limits', () => {
     const bytes = codec.encode(value);
     return passes(() => strict.encode(value)) === passes(() => strict.decode(bytes));
   });
-  fc.assert(property, { ...SEEDED, numRuns: 1500 });
+  fc.assert(property, runs(1500));
 });
 
 test('encoding changes neither the value nor an earlier result', () => {

@@ -1,8 +1,9 @@
 import fc from 'fast-check';
 import { bytes, text } from 'peerbus';
 import { expect, test } from 'vitest';
+import { runs } from '../support/fuzz.js';
 import { fromHex, toHex } from '../support/vectors.js';
-import { failure, SEEDED, through } from './expectations.js';
+import { failure, through } from './expectations.js';
 
 test('text is the UTF-8 that Node writes, short or long, with or without a byte-order mark', () => {
   const size = { maxLength: 300, size: 'max' } as const;
@@ -11,7 +12,7 @@ test('text is the UTF-8 that Node writes, short or long, with or without a byte-
     expect(toHex(text().encode(mark + rest))).toBe(Buffer.from(mark + rest).toString('hex'));
     expect(through(text(), mark + rest)).toBe(mark + rest);
   });
-  fc.assert(property, SEEDED);
+  fc.assert(property, runs(300));
 });
 
 test('text refuses what is no string, and what UTF-8 cannot hold', () => {

@@ -2,9 +2,10 @@ import fc from 'fast-check';
 import { ByteQueue } from 'peerbus';
 import { expect, test } from 'vitest';
 import { FrameParser } from '../../src/connection/frame-parser.js';
+import { runs } from '../support/fuzz.js';
 import { toHex } from '../support/vectors.js';
 
-const SEEDED = { seed: 1, numRuns: 200 };
+const SEEDED = runs(200);
 
 test('frames survive any cuts, pauses and skipped bodies', () => {
   const frame = fc.tuple(fc.nat(5000), fc.nat(2 ** 32 - 1), fc.uint8Array({ maxLength: 300, size: 'max' }));

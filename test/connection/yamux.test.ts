@@ -9,6 +9,7 @@ import { encodeHeader, RST, SYN, WINDOW_UPDATE } from '../../src/connection/yamu
 import { YamuxSession } from '../../src/connection/yamux/session.js';
 import { YamuxStream } from '../../src/connection/yamux/stream.js';
 import { systemClock as clock } from '../../src/platform/system-clock.js';
+import { runs } from '../support/fuzz.js';
 import { fromHex, toHex } from '../support/vectors.js';
 import { latch } from '../support/world.js';
 
@@ -159,5 +160,5 @@ test('random frames give a protocol error at worst', () => {
     }
     return events.every((event) => /^(PROTOCOL_ERROR|went away)/.test(event));
   });
-  fc.assert(property, { seed: 1, numRuns: 300 });
+  fc.assert(property, runs(300));
 });

@@ -7,6 +7,7 @@ import { expect, test } from 'vitest';
 import { keyFileIn, readKeyFileId, readOrCreateKeyFile } from '../../src/platform/key-file.js';
 import { parseKeyText } from '../../src/platform/key-format.js';
 import { decodeTextFile } from '../../src/platform/text-file.js';
+import { runs } from '../support/fuzz.js';
 import { range } from '../support/world.js';
 import { folder, ID, idWith, SECRET } from './folders.js';
 
@@ -93,7 +94,7 @@ test('no edit of a written key file yields another key', () => {
     }
     expect([ID, 'BAD_KEY_FILE', 'FORMAT_TOO_NEW']).toContain(outcome);
   });
-  fc.assert(property, { seed: 8032, numRuns: 1000 });
+  fc.assert(property, runs(1000));
 });
 
 test('a key under a passphrase opens with that alone, and damage is told from a wrong one', async () => {
@@ -150,7 +151,7 @@ test('text comes out the same from every encoding and line ending', () => {
     const all = ['#', ...lines];
     expect(decodeTextFile(Buffer.from(save(all.join(ending))), 'file')).toBe(all.join('\n'));
   });
-  fc.assert(property, { seed: 16 });
+  fc.assert(property, runs(100));
 });
 
 test('text in a code page is an error that names the line', () => {

@@ -5,13 +5,14 @@ import { Dialogues, dialogue, verifyReceipt } from 'peerbus/dialogue';
 import { beforeAll, expect, test } from 'vitest';
 import { peerbus } from '#proto/dialogue';
 import { cryptography as portable } from '../../src/platform/browser.js';
+import { runs } from '../support/fuzz.js';
 import { onSim, onTcp } from '../support/world.js';
 import { begin, codeOf, delivered, Purchase, SPEC, withStep } from './purchase.js';
 
 const { Receipt } = peerbus.dialogue;
 const network = 'market';
 const invalid = expect.objectContaining({ code: 'BAD_RECEIPT' });
-const runs = [];
+const played = [];
 
 beforeAll(() =>
   onTcp(async (world) => {
@@ -20,13 +21,13 @@ beforeAll(() =>
       const sameNodes = { ...world, add: (options) => world.add({ ...options, key: keys.shift() }) };
       const { a, b, buyer, seller } = await delivered(sameNodes, Purchase, { network });
       const [receipt, sellers] = await Promise.all([buyer.sign('receipt'), seller.sign('receipt')]);
-      runs.push({ receipt, sellers, parties: { buyer: a.id, seller: b.id }, states: [buyer.state, seller.state] });
+      played.push({ receipt, sellers, parties: { buyer: a.id, seller: b.id }, states: [buyer.state, seller.state] });
     }
   }),
 );
 
 test('both get the same receipt in mid-dialogue, and a third party with no node can read it', () => {
-  const [{ receipt, sellers, parties, states }] = runs;
+  const [{ receipt, sellers, parties, states }] = played;
   expect([sellers, states]).toEqual([receipt, ['signed', 'signed']]);
   expect(verifyReceipt(Purchase, receipt.bytes, { network })).toEqual(receipt);
   expect(receipt).toMatchObject({ network, parties });
@@ -38,8 +39,8 @@ test('both get the same receipt in mid-dialogue, and a third party with no node 
 });
 
 test('the same steps between the same nodes give another receipt', () => {
-  expect(runs[1].parties).toEqual(runs[0].parties);
-  expect(runs[1].receipt.hash).not.toBe(runs[0].receipt.hash);
+  expect(played[1].parties).toEqual(played[0].parties);
+  expect(played[1].receipt.hash).not.toBe(played[0].receipt.hash);
 });
 
 test.each(
@@ -56,13 +57,13 @@ test.each(
     'a later version': (stored) => Object.assign(stored, { version: 2 }),
   }),
 )('a receipt with %s is refused', (_, alter) => {
-  const [stored, other] = runs.map(({ receipt }) => Receipt.decode(receipt.bytes));
+  const [stored, other] = played.map(({ receipt }) => Receipt.decode(receipt.bytes));
   alter(stored, other);
   expect(() => verifyReceipt(Purchase, Receipt.encode(stored).finish(), { network })).toThrow(invalid);
 });
 
 test('a receipt holds for no other network or definition, whatever it claims', () => {
-  const { bytes } = runs[0].receipt;
+  const { bytes } = played[0].receipt;
   expect(() => verifyReceipt(Purchase, bytes)).toThrow(/network 'market', not 'default'/);
   const moved = Receipt.encode({ ...Receipt.decode(bytes), network: 'default' }).finish();
   expect(() => verifyReceipt(Purchase, moved)).toThrow(/signature/);
@@ -75,14 +76,14 @@ test('a receipt holds for no other network or definition, whatever it claims', (
 });
 
 test('damaged bytes are refused with a code', () => {
-  const { bytes } = runs[0].receipt;
+  const { bytes } = played[0].receipt;
   const property = fc.property(fc.nat(bytes.length - 1), fc.integer({ min: 1, max: 255 }), (at, flip) => {
     const flipped = bytes.map((byte, index) => (index === at ? byte ^ flip : byte));
     for (const damaged of [flipped, bytes.subarray(0, at)]) {
       expect(() => verifyReceipt(Purchase, damaged, { network })).toThrow(invalid);
     }
   });
-  fc.assert(property, { seed: 1, numRuns: 150 });
+  fc.assert(property, runs(150));
 });
 
 const Tab = dialogue('tab', {
@@ -128,5 +129,5 @@ test('both back ends hash a body alike, however it is cut', () => {
       expect(hash.digest()).toEqual(cryptography.sha256(...pieces));
     }
   });
-  fc.assert(property, { seed: 1, numRuns: 30 });
+  fc.assert(property, runs(30));
 });

@@ -2,6 +2,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { decodeAnnouncements, encodeAnnouncement } from '../../plugins/mdns/records.js';
+import { runs } from '../support/fuzz.js';
 
 const ID = 'ab'.repeat(32);
 const HOST = '10.0.0.1';
@@ -48,5 +49,5 @@ test("whatever a packet holds, it yields a few addresses on its sender's host, f
       expect(addresses.filter((each) => !each.startsWith(`tcp://${ID}@${HOST}:`))).toEqual([]);
     }
   });
-  fc.assert(property, { seed: 4, numRuns: 60 });
+  fc.assert(property, runs(60));
 });

@@ -5,9 +5,10 @@ import { keccak256 } from 'peerbus/rlpx';
 import { expect, test } from 'vitest';
 import { type Body, decodePacket, encodePacket } from '../../plugins/discv4/packets.js';
 import { RecentMap } from '../../plugins/discv4/recent-map.js';
+import { runs } from '../support/fuzz.js';
 import { add, disc, inSim, recordOf, scripted, signerOf } from './network.js';
 
-const settings = { seed: 1, numRuns: Number(process.env.PEERBUS_RUNS ?? 60) };
+const settings = runs(60);
 const sized = (size: number) => fc.uint8Array({ minLength: size, maxLength: size });
 const plain = { noNullPrototype: true };
 const place = { ip: fc.oneof(sized(4), sized(16), sized(0)), udp: fc.nat(65_535), tcp: fc.nat(65_535) };

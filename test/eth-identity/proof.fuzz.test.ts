@@ -2,8 +2,9 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { accountOf } from '../../plugins/eth-identity/account.js';
 import { Proofs } from '../../plugins/eth-identity/proof.js';
+import { runs } from '../support/fuzz.js';
 
-const settings = { seed: 1, numRuns: Number(process.env.PEERBUS_RUNS ?? 50) };
+const settings = runs(50);
 const proofs = new Proofs('default');
 const account = accountOf(new Uint8Array(32).fill(1));
 const claim = { address: account.address, id: 'ab'.repeat(32), issued: 1.7e9, expires: 1.8e9 };

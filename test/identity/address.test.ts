@@ -2,9 +2,10 @@ import fc from 'fast-check';
 import { formatAddress, parseAddress } from 'peerbus';
 import { expect, test } from 'vitest';
 import { parseId } from '../../src/identity/address.js';
+import { runs } from '../support/fuzz.js';
 
 const ID = 'ab'.repeat(32);
-const SEEDED = { seed: 2, numRuns: 1000 };
+const SEEDED = runs(1000);
 
 test.each([
   [` TCP://${ID.toUpperCase()}@Node.Example:80\n`, `tcp://${ID}@node.example:80`],
@@ -87,7 +88,7 @@ test('any text is refused with a code, or has a stable canonical form', () => {
     accepted++;
     expect(parseAddress(formatAddress(address))).toEqual(address);
   });
-  fc.assert(property, { ...SEEDED, numRuns: 10_000 });
+  fc.assert(property, runs(10_000));
   expect(accepted).toBeGreaterThan(30);
 });
 
@@ -109,5 +110,5 @@ test('an address in canonical form reads as it does with a space before it', () 
   const property = fc.property(fc.constantFrom('', `${'ab'.repeat(32)}@`), host, fc.nat(70_000), (id, ip, port) => {
     expect(read(`tcp://${id}${ip}:${port}`)).toEqual(read(` tcp://${id}${ip}:${port}`));
   });
-  fc.assert(property, { seed: 1, numRuns: 500 });
+  fc.assert(property, runs(500));
 });

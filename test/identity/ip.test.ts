@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { isWildcard, mayDial, scopeOf, sourceOf } from '../../src/identity/ip.js';
+import { runs } from '../support/fuzz.js';
 
 test.each([
   ['tcp://192.0.2.1:1', '192.0.2.1'],
@@ -70,5 +71,5 @@ test('no spelling of a loopback or private address gets past a public peer', () 
       for (const port of ['', ':1']) expect(mayDial(`${scheme}://${host}${port}`, `${scheme}://${PUBLIC}`)).toBe(false);
     }
   });
-  fc.assert(property, { seed: 2 });
+  fc.assert(property, runs(100));
 });

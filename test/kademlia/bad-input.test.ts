@@ -3,6 +3,7 @@ import { Clock, type LocalNode, Seams } from 'peerbus';
 import type { Simulation } from 'peerbus/sim';
 import { Validation } from 'peerbus/validation';
 import { expect, test } from 'vitest';
+import { runs } from '../support/fuzz.js';
 import { errorsOf, range } from '../support/world.js';
 import { Find, impostor, Meet, Put, RawFind, recordOf, signedValue } from './impostor.js';
 import { dialsOf, idsOf, inSim, join, kad, penaltiesOf, utf8 } from './network.js';
@@ -145,7 +146,7 @@ test('records and values with any byte changed are refused, and break nothing', 
       const errors = errorsOf(node);
       const peer = await liar.connect(node.addresses);
       const [record, value] = [recordOf(liar), signedValue(liar, { expires: inAMinute(node), data: utf8('value') })];
-      const changes = fc.sample(fc.tuple(fc.nat(), fc.integer({ min: 1, max: 255 })), { seed: 1, numRuns: 100 });
+      const changes = fc.sample(fc.tuple(fc.nat(), fc.integer({ min: 1, max: 255 })), runs(100));
       for (const [place, mask] of changes) {
         const changed = (bytes: Uint8Array) =>
           bytes.map((byte, n) => (n === place % bytes.length ? byte ^ mask : byte));

@@ -3,8 +3,9 @@ import { expect, test } from 'vitest';
 import { readPmpReply } from '../../plugins/nat/mapping/nat-pmp.js';
 import { locationIn, servicesIn } from '../../plugins/nat/mapping/upnp-text.js';
 import { decodeBinding, encodeBinding } from '../../plugins/nat/stun.js';
+import { runs } from '../support/fuzz.js';
 
-const RUNS = { numRuns: Number(process.env.PEERBUS_RUNS ?? 300), seed: 1 };
+const RUNS = runs(300);
 const ids = fc.uint8Array({ minLength: 12, maxLength: 12 });
 
 test('a STUN message survives the codec', () => {

@@ -2,8 +2,9 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { DATA, decodeFrame, encodeFrame, OVERHEAD, PROBE, RESET } from '../../plugins/nats/frame.js';
 import { MIN_WINDOW, NatsPipe } from '../../plugins/nats/nats-pipe.js';
+import { runs } from '../support/fuzz.js';
 
-const RUNS = { seed: 1, numRuns: Number(process.env.PEERBUS_RUNS ?? 60) };
+const RUNS = runs(60);
 const SOURCE = Buffer.alloc(4 * MIN_WINDOW).map((_, index) => index + (index >> 8) + (index >> 16));
 
 /** Two pipes on a wire that gives each frame the next of `fates`, and delivers all once those have run out. */

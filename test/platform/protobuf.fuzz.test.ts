@@ -4,9 +4,10 @@ import fc from 'fast-check';
 import protobufjs from 'protobufjs';
 import { describe, expect, test } from 'vitest';
 import lean from '../../src/platform/protobuf/index.js';
+import { runs } from '../support/fuzz.js';
 import { ROOT } from '../support/programs.js';
 
-const RUNS = { seed: 1, numRuns: Number(process.env.PEERBUS_RUNS ?? 15) };
+const RUNS = runs(15);
 
 const SCALARS = {
   bool: fc.boolean(),

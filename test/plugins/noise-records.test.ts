@@ -4,6 +4,7 @@ import { expect, test, vi } from 'vitest';
 import { CipherState } from '../../plugins/noise/cipher-state.js';
 import { RecordPipe } from '../../plugins/noise/record-pipe.js';
 import { BACK_ENDS, cut, flip, noble, node } from '../platform/back-ends.js';
+import { runs } from '../support/fuzz.js';
 import { toHex } from '../support/vectors.js';
 import { readerOf, Wire } from './wire.js';
 
@@ -51,7 +52,7 @@ test('any writes, cut anywhere, arrive whole, in the fewest records, across new 
     expect(from.wire.sent.length).toBe(expected.length + records * 18);
     expect(from.wire.writes).toHaveLength(lists.length);
   });
-  fc.assert(property, { seed: 65_535, numRuns: 80 });
+  fc.assert(property, runs(80));
 });
 
 test('small pieces leave as one buffer, and a large one reaches the cipher uncopied', () => {

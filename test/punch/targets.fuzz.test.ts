@@ -3,8 +3,9 @@ import { parseAddress, scopeOf } from 'peerbus';
 import { expect, test } from 'vitest';
 import { plainTargets, punchTargets } from '../../plugins/punch/targets.js';
 import { addressThrough, routeOf } from '../../plugins/relay/address.js';
+import { runs } from '../support/fuzz.js';
 
-const RUNS = { seed: 1, numRuns: Number(process.env.PEERBUS_RUNS ?? 100) };
+const RUNS = runs(100);
 const SEEN = '192.0.2.1';
 const hosts = fc.oneof(fc.constantFrom(SEEN, '10.0.0.1', '127.0.0.1', 'example.org', '[::1]', '[fd00::1]'), fc.ipV4());
 const id = fc.uint8Array({ minLength: 32, maxLength: 32 }).map((bytes) => Buffer.from(bytes).toString('hex'));

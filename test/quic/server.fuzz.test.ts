@@ -3,6 +3,7 @@ import { type DatagramReceiver, systemServices } from 'peerbus';
 import { expect, test } from 'vitest';
 import { loadLibrary } from '../../plugins/quic/library.js';
 import { Server } from '../../plugins/quic/server.js';
+import { runs } from '../support/fuzz.js';
 
 const LOCAL = { host: '127.0.0.1', port: 4001 };
 const DIALER = { host: '127.0.0.1', port: 5000 };
@@ -51,7 +52,7 @@ test('no datagram without a token makes a connection, or gets an answer larger t
     answered += answers.length;
     expect(Buffer.concat(answers).length).toBeLessThanOrEqual(packet.length);
   });
-  fc.assert(property, { seed: 1, numRuns: Number(process.env.PEERBUS_RUNS ?? 1000) });
+  fc.assert(property, runs(1000));
   expect([state.accepted, answered > 0]).toEqual([0, true]);
 });
 

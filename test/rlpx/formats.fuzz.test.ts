@@ -8,9 +8,10 @@ import { decodeDisconnect } from '../../plugins/rlpx/base-protocol.js';
 import { bodySize, FrameOpener, FrameSealer } from '../../plugins/rlpx/frames.js';
 import { Keccak } from '../../plugins/rlpx/keccak.js';
 import { compress, inflate } from '../../plugins/rlpx/snappy.js';
+import { runs } from '../support/fuzz.js';
 import { fromHex, toHex } from '../support/vectors.js';
 
-const RUNS = { numRuns: Number(process.env.PEERBUS_RUNS ?? 100), seed: 1 };
+const RUNS = runs(100);
 const bytes = (maxLength: number) => fc.uint8Array({ maxLength, size: 'max' });
 const { item } = fc.letrec((tie) => ({
   item: fc.oneof({ maxDepth: 4 }, bytes(2), bytes(300), fc.array(tie('item'), { maxLength: 5 })),
@@ -73,7 +74,7 @@ test('Keccak-256 is that of @noble/hashes, however its input is cut and whenever
 
 const repetitive = fc
   .array(fc.tuple(bytes(90), fc.nat(30)), { maxLength: 6 })
-  .map((runs) => Buffer.concat(runs.flatMap(([piece, count]) => new Array(count).fill(piece))));
+  .map((pieces) => Buffer.concat(pieces.flatMap(([piece, count]) => new Array(count).fill(piece))));
 
 test('snappy agrees with snappyjs in both directions', () => {
   const property = fc.property(fc.oneof(bytes(140), repetitive), (plain) => {

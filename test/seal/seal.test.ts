@@ -5,6 +5,7 @@ import { Seal } from 'peerbus/seal';
 import { simulate } from 'peerbus/sim';
 import { expect, test } from 'vitest';
 import { peerbus } from '#proto/seal';
+import { runs } from '../support/fuzz.js';
 
 const Secret = message('secret', text());
 
@@ -62,7 +63,7 @@ sealing('no change to its bytes gives a value, and garbage gives a coded error',
     }
     expect([undefined, 'BAD_SEAL']).toContain(outcome);
   });
-  fc.assert(property, { seed: 1, numRuns: 200 });
+  fc.assert(property, runs(200));
 });
 
 sealing("a recipient cannot pass it on in its author's name", ({ nodes, ids, seals: [a, , c] }) => {

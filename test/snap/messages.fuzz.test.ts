@@ -4,8 +4,8 @@ import { expect, test } from 'vitest';
 import * as eth from '../../plugins/eth/messages.js';
 import * as snap from '../../plugins/snap/messages.js';
 import { grow, hashOf, hex, NETWORK } from '../eth/support.js';
+import { runs } from '../support/fuzz.js';
 
-const numRuns = Number(process.env.PEERBUS_RUNS ?? 100);
 const { header, body, receipts } = grow(NETWORK.genesis, 2)[1];
 const hash = hashOf(1);
 const withdrawals = [{ index: 1n, validatorIndex: 2n, address: hash.slice(12), amount: 3n }];
@@ -69,7 +69,7 @@ test.each(SAMPLES.map(([type, value]) => [type.name, type.kind, type.codec, valu
       const again = Buffer.from(codec.encode(decoded));
       expect(again.equals(codec.encode(codec.decode(again) as never))).toBe(true);
     };
-    fc.assert(fc.property(changed, check), { seed: 1, numRuns });
+    fc.assert(fc.property(changed, check), runs(100));
     expect(outcomes.size).toBe(2);
   },
 );

@@ -6,9 +6,8 @@ import { expect, test } from 'vitest';
 import { proveRange } from '../../plugins/snap/range-proof.js';
 import { decodeNode } from '../../plugins/snap/trie-node.js';
 import { TrieReader } from '../../plugins/snap/trie-reader.js';
+import { runs } from '../support/fuzz.js';
 import { fromHex, toHex } from '../support/vectors.js';
-
-const runs = (share: number) => ({ seed: 1, numRuns: Math.ceil(share * Number(process.env.PEERBUS_RUNS ?? 80)) });
 
 // Few digits at both ends of a key make extensions, deep branches, and nodes that stand within their parents.
 const digits = fc.string({ unit: fc.constantFrom(...'07f'), minLength: 2, maxLength: 2 });
@@ -53,7 +52,7 @@ test('a true range passes, says whether more follows, and gives only nodes that 
       })({ hash: root, path: '' } as never, false);
       expect(written.has(toHex(root))).toBe(part.length === given.all.length);
     }),
-    runs(1),
+    runs(200),
   ));
 
 test('with every node of the trie to prove it by, a list passes only if it is true', () =>
@@ -80,7 +79,7 @@ test('with every node of the trie to prove it by, a list passes only if it is tr
         expect(proveRange(root, given.origin, list, []) !== undefined).toBe(isAll);
       }
     }),
-    runs(1),
+    runs(200),
   ));
 
 test("roots and proofs are @ethereumjs/mpt's", () =>
@@ -96,7 +95,7 @@ test("roots and proofs are @ethereumjs/mpt's", () =>
         expect.arrayContaining((await trie.prove(edges)).map((node) => toHex(node))),
       );
     }),
-    runs(0.1),
+    runs(20),
   ));
 
 test('@ethereumjs/mpt accepts our proof of a range of hashed keys', async () => {
@@ -121,5 +120,5 @@ test('a root over any bytes is refused, or is BAD_STATE', () =>
         expect(thrown).toMatchObject({ code: 'BAD_STATE' });
       }
     }),
-    runs(1),
+    runs(200),
   ));

@@ -8,8 +8,8 @@ import { decodeBlock } from '../../plugins/udp/raptor.js';
 import { Reassembly, SYMBOL_COST } from '../../plugins/udp/reassembly.js';
 import { ReplayWindow, WINDOW } from '../../plugins/udp/replay-window.js';
 import { decodeMessage, decodePacket, encodePacket, SYMBOL_OVERHEAD } from '../../plugins/udp/wire.js';
+import { runs } from '../support/fuzz.js';
 
-const runs = (usual: number) => ({ seed: 1, numRuns: Number(process.env.PEERBUS_RUNS ?? usual) });
 const pattern = (size: number) => Buffer.from(new Uint8Array(size).map((_, index) => index * 31 + (index >> 8)));
 
 afterEach(() => void vi.restoreAllMocks());

@@ -2,8 +2,9 @@ import fc from 'fast-check';
 import { parseAddress } from 'peerbus';
 import { expect, test } from 'vitest';
 import { allowsOrigin, forwardedIp, remoteOf } from '../../plugins/websocket/visitors.js';
+import { runs } from '../support/fuzz.js';
 
-const RUNS = { seed: 1, numRuns: Number(process.env.PEERBUS_RUNS ?? 300) };
+const RUNS = runs(300);
 const ip = fc.oneof(fc.ipV4(), fc.ipV6());
 
 test('nothing that a client puts in X-Forwarded-For hides the IP that the proxy added', () => {
