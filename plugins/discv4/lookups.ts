@@ -1,4 +1,4 @@
-import { lookup } from '../kademlia/index.js';
+import { LookupQueue, lookup } from '../kademlia/index.js';
 import type { Enode } from '../rlpx/index.js';
 import { K, type Protocol } from './protocol.js';
 import type { Services } from './services.js';
@@ -14,8 +14,7 @@ const TARGET_SIZE = 64;
 
 /** Runs lookups over the network. */
 export class Lookups {
-  private running = 0;
-  private readonly waiting: (() => void)[] = [];
+  private readonly queue = new LookupQueue(MAX_LOOKUPS);
 
   constructor(
     private readonly services: Services,
@@ -24,16 +23,8 @@ export class Lookups {
   ) {}
 
   /** The nodes nearest to a 64-byte key, or to a random one, that answered; nearest first. */
-  async find(target = this.services.random.bytes(TARGET_SIZE), signal?: AbortSignal): Promise<Enode[]> {
-    if (this.running < MAX_LOOKUPS) this.running++;
-    else await new Promise<void>((resolve) => this.waiting.push(resolve));
-    try {
-      return await this.search(target, signal);
-    } finally {
-      const next = this.waiting.shift();
-      if (next) next();
-      else this.running--;
-    }
+  find(target = this.services.random.bytes(TARGET_SIZE), signal?: AbortSignal): Promise<Enode[]> {
+    return this.queue.run(() => this.search(target, signal));
   }
 
   private async search(target: Uint8Array, signal: AbortSignal | undefined): Promise<Enode[]> {

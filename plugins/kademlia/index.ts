@@ -40,6 +40,7 @@ import { type PutResult, Values } from './values.js';
 
 export { KBuckets } from './k-buckets.js';
 export { lookup } from './lookup.js';
+export { LookupQueue } from './lookup-queue.js';
 export type { KademliaOptions, StoredValue } from './options.js';
 export { type MineOptions, mineKey } from './puzzle.js';
 export type { NodeRecord } from './records.js';

@@ -3,6 +3,7 @@ import { Emitter, type Peer, type RequestType } from '../../src/core.js';
 import { abortable } from './abortable.js';
 import { isSuspect } from './k-buckets.js';
 import { lookup } from './lookup.js';
+import { LookupQueue } from './lookup-queue.js';
 import type { Membership } from './membership.js';
 import { Find, PENALTY, type wire } from './messages.js';
 import type { Parts } from './parts.js';
@@ -45,8 +46,7 @@ export class Router {
   readonly events = new Emitter<KademliaEvents>(['lookup'], (err) => {
     this.parts.services.log.error({ err }, "A listener of Kademlia's events failed.");
   });
-  private running = 0;
-  private readonly waiting: (() => void)[] = [];
+  private readonly queue = new LookupQueue(MAX_LOOKUPS);
 
   constructor(
     private readonly parts: Parts,
@@ -65,7 +65,7 @@ export class Router {
       route.signal?.throwIfAborted();
       return use(found);
     };
-    return abortable(this.inTurn(work), route.signal);
+    return abortable(this.queue.run(work), route.signal);
   }
 
   /** Sends a node one request. */
@@ -89,18 +89,6 @@ export class Router {
     if (entry && sameBytes(entry.bytes, sighting.bytes)) return entry;
     const contact = this.parts.records.verify(sighting);
     return contact && entry && entry.record.seq >= contact.record.seq ? entry : contact;
-  }
-
-  private async inTurn<T>(work: () => Promise<T>): Promise<T> {
-    if (this.running < MAX_LOOKUPS) this.running++;
-    else await new Promise<void>((resolve) => this.waiting.push(resolve));
-    try {
-      return await work();
-    } finally {
-      const next = this.waiting.shift();
-      if (next) next();
-      else this.running--;
-    }
   }
 
   private async search(target: bigint, route: Route): Promise<Contact[]> {
