@@ -1,4 +1,3 @@
-import type { Peering } from '../peering/index.js';
 import { type Enode, formatEnode, parseEnode } from '../rlpx/index.js';
 import { type Enr, placesIn, portIn } from './enr.js';
 import { familyOf } from './ip.js';
@@ -13,14 +12,11 @@ export type RecordFilter = (record: Enr) => boolean;
 export class Candidates {
   readonly filters = new Set<RecordFilter>();
 
-  constructor(
-    private readonly parts: Parts,
-    private readonly peering: Peering,
-  ) {}
+  constructor(private readonly parts: Parts) {}
 
   start(): void {
-    const { peering } = this;
     const { services, sockets, table, lookups } = this.parts;
+    const { peering } = services;
     if (services.settings.lists.length > 0) peering.addSource('dns-lists', () => this.listed());
     if (!sockets.isOpen) return;
 

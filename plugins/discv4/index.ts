@@ -55,6 +55,7 @@ export class Discv4 {
       settings: settingsFrom(options),
       node: inject(LocalNode),
       identity: inject(EnodeIdentity),
+      peering: inject(Peering),
       clock: inject(Clock),
       random: inject(Random),
       log: inject(Logger),
@@ -68,7 +69,7 @@ export class Discv4 {
     this.parts = { services, sockets, table, protocol, lookups, lists: new DnsLists(services) };
     this.saved = new SavedNodes(services, table);
     this.upkeep = new Upkeep(this.parts, this.saved);
-    this.candidates = new Candidates(this.parts, inject(Peering));
+    this.candidates = new Candidates(this.parts);
 
     // The second is asked only if the table's address is missing or out of date.
     this.seams.addResolver({ resolve: (id) => addressesOf(id, table.healthy) });
@@ -163,7 +164,7 @@ export class Discv4 {
     services.node.signal.throwIfAborted();
     if (!node) throw new PeerbusError('DIAL_FAILED', `${who} has no IP address of a version that Discv4 listens on.`);
     if (!protocol.mayAsk(node)) {
-      throw new PeerbusError('REFUSED', `${who} is this node itself, or fails acceptNode.`);
+      throw new PeerbusError('REFUSED', `${who} is this node itself, or fails acceptNode or Peering's allow and deny.`);
     }
     const answer = await send(node);
     services.node.signal.throwIfAborted();

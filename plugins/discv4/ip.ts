@@ -22,9 +22,9 @@ export function ipFromBytes(bytes: Uint8Array): string | undefined {
   return bytes.length === 16 ? canonical(ipaddr.fromByteArray([...bytes]).toString()) : undefined;
 }
 
-/** One text for each IP address, however the system spelt it. */
+/** One text for each IP address. The zone goes: the library throws on one like `%br-1`. */
 export function canonical(host: string): string {
-  return familyOf(host) === 4 ? host : ipaddr.process(host).toString();
+  return familyOf(host) === 4 ? host : ipaddr.process(host.replace(/%.*/s, '')).toString();
 }
 
 /** The IPv4 /24 or IPv6 /48 of a public address. Others have none, so a LAN is not limited. */

@@ -100,8 +100,8 @@ export class Protocol {
 
   /** The cheap checks come first, so that only a packet which will be used costs a signature's recovery. */
   receive(bytes: Uint8Array, { host, port }: Endpoint): void {
-    const { clock, node } = this.services;
-    const body = node.signal.aborted ? undefined : decodePacket(bytes);
+    const { clock, node, peering } = this.services;
+    const body = node.signal.aborted || !peering.allows(host) ? undefined : decodePacket(bytes);
     if (!body || ('expires' in body && body.expires < Math.floor(clock.wall() / 1000))) return;
     const isRequest = body.type === 'ping' || body.type === 'findNode' || body.type === 'enrRequest';
     if (isRequest ? scopeOf(host) === 'reserved' : !this.waits.expects(body, host)) return;

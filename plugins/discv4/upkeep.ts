@@ -81,7 +81,8 @@ export class Upkeep {
 
     const alone = table.healthy.length === 0;
     if (alone && !this.alone && settings.bootnodes.some(({ id }) => id !== identity.id)) {
-      log.warn("No bootnode answers. Check their keys and UDP ports, and this machine's clock. They are tried again.");
+      const advice = "Check their keys and UDP ports, Peering's allow and deny, and this machine's clock";
+      log.warn(`No bootnode answers. ${advice}. They are tried again.`);
     }
     this.alone = alone;
   }

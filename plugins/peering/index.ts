@@ -1,5 +1,4 @@
 import {
-  type Address,
   Clock,
   inject,
   LocalNode,
@@ -90,7 +89,7 @@ export class Peering {
     this.addTrusted(options.trusted ?? []);
     node.events.on('peerHold', (peer) => this.scheduler.review(peer));
     inject(Seams).addDoorkeeper({
-      mayDial: (address) => this.mayDial(address),
+      mayDial: (address) => this.allows(address.host),
       maySeat: (newcomer, seated) => this.makeRoom(newcomer, seated),
     });
   }
@@ -159,6 +158,12 @@ export class Peering {
     return this.trusted.has(id);
   }
 
+  /** Whether an IP address passes `allow` and `deny`. A host name does: judge the IP that it leads to. */
+  allows(host: string): boolean {
+    const ip = this.filter.isOpen ? undefined : ipOf(host);
+    return ip === undefined || this.filter.passes(ip);
+  }
+
   /**
    * Adds a supply of dial candidates. Sources take turns.
    * @param name Names it in the log.
@@ -208,12 +213,6 @@ export class Peering {
 
   private get reserved(): number {
     return this.options.trustedSlots ?? Math.min(this.trusted.size, Math.floor(this.node.limits.maxPeers / 3));
-  }
-
-  /** A host name passes for now, and `admit` judges the IP that it led to. */
-  private mayDial({ host }: Address): boolean {
-    const ip = this.filter.isOpen ? undefined : ipOf(host);
-    return ip === undefined || this.filter.passes(ip);
   }
 
   private makeRoom(peer: Peer, seated: ReadonlySet<Peer>): boolean {

@@ -3,7 +3,7 @@ import { keccak_256 } from '@noble/hashes/sha3.js';
 import { Enr } from 'peerbus/discv4';
 import { describe, expect, test } from 'vitest';
 import { signRecord } from '../../plugins/discv4/enr.js';
-import { ipFromBytes, ipToBytes } from '../../plugins/discv4/ip.js';
+import { canonical, ipFromBytes, ipToBytes } from '../../plugins/discv4/ip.js';
 import { type Body, decodePacket, senderOf } from '../../plugins/discv4/packets.js';
 import { fromHex, readVectors, toHex } from '../support/vectors.js';
 import { recordOf, signerOf } from './network.js';
@@ -126,4 +126,8 @@ describe('node records', () => {
     const record = Enr.parse(signed([2n ** 64n - 1n, ...BASE, 'z', new Uint8Array(169)]));
     expect([record.seq, record.bytes.length]).toEqual([2n ** 64n - 1n, 300]);
   });
+});
+
+test("a packet's source is read whatever the name of the interface that it came by", () => {
+  for (const zone of ['eth0', 'br-1a2b', 'eth0.5']) expect(canonical(`fe80::1%${zone}`)).toBe('fe80::1');
 });

@@ -1,6 +1,7 @@
-import { inject, type LocalNode, Seams } from 'peerbus';
+import { configure, inject, type LocalNode, Seams } from 'peerbus';
 import { Discv4 } from 'peerbus/discv4';
-import { rlp } from 'peerbus/rlpx';
+import { Peering } from 'peerbus/peering';
+import { parseEnode, rlp } from 'peerbus/rlpx';
 import type { Simulation } from 'peerbus/sim';
 import { expect, test } from 'vitest';
 import { Chat } from './chat.js';
@@ -85,3 +86,23 @@ test('connect finds a node by its id alone', () =>
     expect(disc(a).nodes).toEqual([enodeOf(b)]);
     expect((await a.connect(idOf(c))).id).toBe(idOf(c));
   }));
+
+test.each(['allow', 'deny'])(
+  "a host that fails Peering's %s gets no packet: no answer, and none on another's word",
+  (list) =>
+    inSim(async (sim) => {
+      const [friend, outcast] = [await add(sim), await scripted(sim, 1)];
+      await outcast.bond(friend);
+      expect(disc(friend).nodes).toEqual([outcast.enode]);
+      const { host } = parseEnode(list === 'allow' ? enodeOf(friend) : outcast.enode);
+      const plugins = [
+        configure(Discv4, { bootnodes: enodeOf(friend) }),
+        configure(Peering, { target: 0, [list]: host }),
+      ];
+      const node = await sim.add({ listen: 'enode://0.0.0.0:30303', plugins });
+      await sim.sleep(2000);
+      expect(await disc(node).lookup(outcast.id)).toEqual([enodeOf(friend)]);
+      expect(await outcast.provoke(node, outcast.ping)).toEqual([]);
+      await expect(disc(node).ping(outcast.enode)).rejects.toMatchObject({ code: 'REFUSED' });
+    }),
+);
