@@ -4,14 +4,9 @@ import { inject, PeerbusError, Plugins } from '../../src/core.js';
 export class Installed {
   private readonly plugins = inject(Plugins);
 
-  find<T extends object>(Class: abstract new (...args: never[]) => T): T | undefined {
-    const instances = this.plugins.list().map(({ instance }) => instance);
-    return instances.find((instance): instance is T => instance instanceof Class);
-  }
-
   /** Throws `PLUGIN_MISSING`. */
   need<T extends object>(Class: abstract new (...args: never[]) => T): T {
-    const found = this.find(Class);
+    const found = this.plugins.find(Class);
     if (found) return found;
     throw new PeerbusError('PLUGIN_MISSING', `This node does not run ${Class.name}. Add it to its 'plugins'.`);
   }

@@ -46,9 +46,7 @@ export class Downloader {
   drop(peer: Peer, reason: string): void {
     this.owner.log.info({ peer: peer.id, reason }, 'Dropped a peer that lied');
     peer.abort({ code: 'BAD_DATA', message: reason });
-    for (const { instance } of this.plugins.list()) {
-      if (instance instanceof Validation) instance.penalize(peer, LIE_PENALTY, reason);
-    }
+    this.plugins.find(Validation)?.penalize(peer, LIE_PENALTY, reason);
   }
 
   /** A delivery that is under way may finish, and store its position. The wait is bounded, as it may await the close. */

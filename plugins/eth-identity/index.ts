@@ -107,8 +107,7 @@ export class EthIdentity {
   async startup(): Promise<void> {
     // Unlike an optional injection, this also finds a Kademlia that a later plugin has installed.
     const { node, clock, log } = this;
-    const instances = this.plugins.list().map(({ instance }) => instance);
-    const kademlia = instances.find((instance) => instance instanceof Kademlia);
+    const kademlia = this.plugins.find(Kademlia);
     this.directory = kademlia && new Directory({ node, clock, log }, kademlia, this.proofs, this.settings.ttl);
     await this.own?.start();
     this.keepListed();

@@ -62,9 +62,7 @@ export class LinkKeeper {
   }
 
   ready(): void {
-    for (const { instance } of this.plugins.list()) {
-      if (instance instanceof Peering) instance.addRating(({ id }) => (this.kept.has(id) ? RATING : 0));
-    }
+    this.plugins.find(Peering)?.addRating(({ id }) => (this.kept.has(id) ? RATING : 0));
     this.started = true;
     for (const kept of this.kept.values()) this.dial(kept);
   }

@@ -1,11 +1,5 @@
-import type { Logger, Plugins } from '../../src/core.js';
-import { Kademlia } from '../kademlia/index.js';
-
-/** The node's `Kademlia`, if anything has installed it. Ask once every plugin is built. */
-export function kademliaOf(plugins: Plugins): Kademlia | undefined {
-  for (const { instance } of plugins.list()) if (instance instanceof Kademlia) return instance;
-  return undefined;
-}
+import type { Logger } from '../../src/core.js';
+import type { Kademlia } from '../kademlia/index.js';
 
 /** This node's place among the providers of a topic. Kademlia renews it, and keeps its record up to date. */
 export class Listing {

@@ -24,12 +24,13 @@ import {
   scopeOf,
   type WaitOptions,
 } from '../../src/core.js';
+import { Kademlia } from '../kademlia/index.js';
 import { LinkKeeper } from '../keeper/index.js';
 import { type NodeList, parseTargets } from '../peering/index.js';
 import { addressThrough, isPublic, isRelayed, noRoute, routeOf, SCHEME } from './address.js';
 import { CircuitPipe } from './circuit-pipe.js';
 import { openCircuit } from './dial.js';
-import { kademliaOf, Listing, listedAddresses, topicOf } from './overlay.js';
+import { Listing, listedAddresses, topicOf } from './overlay.js';
 import { privateDoorkeeper } from './privacy.js';
 import { isRelay, type Reservation, Reservations, type Services } from './reservations.js';
 import { Search } from './search.js';
@@ -194,7 +195,7 @@ export class Relay {
 
   ready(): void {
     const { node, log } = this.services;
-    const kademlia = kademliaOf(this.plugins);
+    const kademlia = this.plugins.find(Kademlia);
     if (kademlia) {
       this.search = new Search(this.services, kademlia, () => this.wanted);
       this.listing = new Listing(kademlia, topicOf(node.id), log);

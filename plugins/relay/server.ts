@@ -16,9 +16,10 @@ import {
   sourceOf,
   type Timer,
 } from '../../src/core.js';
+import { Kademlia } from '../kademlia/index.js';
 import { Circuit } from './circuit.js';
 import { introduce } from './introductions.js';
-import { kademliaOf, Listing } from './overlay.js';
+import { Listing } from './overlay.js';
 import { Relay } from './relay.js';
 import { Connect, encodeVerdict, Incoming, Locate, Release, Reserve, SERVER_NAME, wire } from './wire.js';
 
@@ -98,7 +99,7 @@ export class RelayServer {
   }
 
   ready(): void {
-    const kademlia = kademliaOf(this.plugins);
+    const kademlia = this.plugins.find(Kademlia);
     // A relay for a list of nodes would only disappoint those who found it.
     if (!kademlia || Array.isArray(this.options.allow)) return;
     const listing = new Listing(kademlia, SERVER_NAME, this.log);

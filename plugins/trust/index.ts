@@ -121,8 +121,7 @@ export class Trust {
       if (peer) this.peers.set(id, peer);
       else this.peers.delete(id);
     }
-    const instances = this.plugins.list().map(({ instance }) => instance);
-    this.peering = instances.find((instance) => instance instanceof Peering);
+    this.peering = this.plugins.find(Peering);
     this.peering?.addTrusted([...this.peers.keys()]);
     this.started = true;
   }

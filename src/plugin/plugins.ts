@@ -25,6 +25,12 @@ export abstract class Plugins {
   /** Every listed or `@plugin` class that is installed, in dependency order. */
   abstract list(): readonly PluginInfo[];
 
+  /** The plugin of this class, wherever it stands in the list, if anything has installed it. */
+  find<T extends object>(Class: abstract new (...args: never[]) => T): T | undefined {
+    for (const { instance } of this.list()) if (instance instanceof Class) return instance;
+    return undefined;
+  }
+
   /** The methods of all plugins that carry this mark, in that same order. */
   abstract methods<Value>(mark: MethodMark<Value>): MarkedMethod<Value>[];
 }

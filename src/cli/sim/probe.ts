@@ -70,7 +70,7 @@ export class Probe {
   ready(): void {
     const { id: node, addresses } = this.node;
     this.report({ type: 'ready', addresses });
-    const events = this.find(Broadcast)?.events;
+    const events = this.plugins.find(Broadcast)?.events;
     const type = 'broadcast';
     events?.on('publish', ({ id, name }) => this.report({ type, action: 'publish', id, node, name }));
     events?.on('duplicate', ({ id, from }) => this.report({ type, action: 'duplicate', id, node, from }));
@@ -94,7 +94,7 @@ export class Probe {
     const peers = [...this.node.peers.values()];
     const total = (name: 'bytesSent' | 'bytesReceived'): number =>
       peers.reduce((sum, { stats }) => sum + stats[name], this.pastBytes[name]);
-    const { published = 0, delivered = 0, duplicates = 0 } = this.find(Broadcast)?.stats ?? {};
+    const { published = 0, delivered = 0, duplicates = 0 } = this.plugins.find(Broadcast)?.stats ?? {};
     const { messagesSent, messagesReceived } = this;
     const bytes = { bytesSent: total('bytesSent'), bytesReceived: total('bytesReceived') };
     return {
@@ -115,11 +115,11 @@ export class Probe {
   }
 
   async joined(): Promise<void> {
-    await this.find(Discovery)?.joined({ timeout: JOIN_TIMEOUT });
+    await this.plugins.find(Discovery)?.joined({ timeout: JOIN_TIMEOUT });
   }
 
   async publish(value: string): Promise<PublishResult> {
-    const broadcast = this.find(Broadcast);
+    const broadcast = this.plugins.find(Broadcast);
     if (broadcast) return broadcast.publish(Text, value);
     throw new PeerbusError(
       'PLUGIN_MISSING',
@@ -146,7 +146,7 @@ export class Probe {
   }
 
   private buckets(): Insides['buckets'] {
-    const table = this.find(Kademlia)?.table;
+    const table = this.plugins.find(Kademlia)?.table;
     if (!table) return [];
     const heights = new Set(table.entries().map(({ id }) => table.heightOf(id)));
     return [...heights]
@@ -161,10 +161,5 @@ export class Probe {
   /** A simulated node that has crashed still winds down, and its successor may be running by then. */
   private report(report: Report): void {
     if (!this.node.signal.aborted) this.options.report(report);
-  }
-
-  private find<T extends object>(Class: abstract new (...args: never[]) => T): T | undefined {
-    const instances = this.plugins.list().map(({ instance }) => instance);
-    return instances.find((instance): instance is T => instance instanceof Class);
   }
 }
