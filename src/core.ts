@@ -76,6 +76,7 @@ export {
   type Resolver,
   Seams,
 } from './node/seams.js';
+export { type Rate, TokenBucket } from './node/token-bucket.js';
 export { printable } from './node/wording.js';
 export { concat } from './platform/bytes.js';
 export { Clock, type Timer } from './platform/clock.js';

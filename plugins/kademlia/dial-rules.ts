@@ -1,7 +1,15 @@
 import ipaddr from 'ipaddr.js';
-import { formatAddress, mayDial, PeerbusError, parseAddress, scopeOf, sourceOf } from '../../src/core.js';
+import {
+  formatAddress,
+  mayDial,
+  PeerbusError,
+  parseAddress,
+  type Rate,
+  scopeOf,
+  sourceOf,
+  TokenBucket,
+} from '../../src/core.js';
 import type { Services } from './services.js';
-import { type Rate, TokenBucket } from './token-bucket.js';
 
 /** Dials that one destination gets on hearsay. One that the expected key answers is not counted. */
 const DIAL_RATE: Rate = { burst: 16, perSecond: 0.2 };
@@ -61,7 +69,7 @@ export class DialRules {
   }
 
   private isExhausted(address: string): boolean {
-    return this.destinations.get(destinationOf(address))?.isEmpty(this.services.clock.now()) ?? false;
+    return (this.destinations.get(destinationOf(address))?.level ?? 1) < 1;
   }
 
   /** Whether a peer's link comes from the external IP address that this node advertises, so that one NAT hides both. */
@@ -72,18 +80,18 @@ export class DialRules {
 
   private charge(destination: string): boolean {
     const { destinations } = this;
-    const bucket = destinations.get(destination) ?? new TokenBucket(DIAL_RATE);
+    const bucket = destinations.get(destination) ?? new TokenBucket(this.services.clock, DIAL_RATE);
     destinations.delete(destination);
     destinations.set(destination, bucket);
     const [oldest = ''] = destinations.keys();
     if (destinations.size > MAX_DESTINATIONS) destinations.delete(oldest);
-    return bucket.take(this.services.clock.now());
+    return bucket.tryTake();
   }
 
   private refund(destination: string): void {
     const bucket = this.destinations.get(destination);
-    bucket?.giveBack();
-    if (bucket?.isFull(this.services.clock.now())) this.destinations.delete(destination);
+    bucket?.give();
+    if (bucket?.isFull) this.destinations.delete(destination);
   }
 }
 

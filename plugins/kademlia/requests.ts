@@ -1,7 +1,6 @@
-import { type Peer, PeerbusError, ReplyError, type RequestType } from '../../src/core.js';
+import { type Peer, PeerbusError, type Rate, ReplyError, type RequestType, TokenBucket } from '../../src/core.js';
 import { PENALTY } from './messages.js';
 import type { Services } from './services.js';
-import { type Rate, TokenBucket } from './token-bucket.js';
 
 /** What this node sends on one link, and how many of those may await their replies. */
 const SEND_RATE: Rate = { burst: 128, perSecond: 500 };
@@ -10,28 +9,31 @@ const MAX_UNANSWERED = 64;
 const RECEIVE_RATE: Rate = { burst: 1024, perSecond: 1000 };
 
 /** The requests on one link. */
-class Traffic {
-  readonly sent = new TokenBucket(SEND_RATE);
-  readonly received = new TokenBucket(RECEIVE_RATE);
-  unanswered = 0;
+interface Traffic {
+  readonly sent: TokenBucket;
+  readonly received: TokenBucket;
+  unanswered: number;
 }
 
 /** Holds both ends of a link to a rate of requests. */
 export class Requests {
+  private readonly links = new WeakMap<Peer, Traffic>();
+
   constructor(private readonly services: Services) {}
 
   /** Sends a request when the rate allows. A reply that breaks the type's limits costs the peer its score. */
   async send<T, R>(peer: Peer, type: RequestType<T, R>, value: NoInfer<T>): Promise<R> {
     const { clock, validation } = this.services;
-    const traffic = peer.state(Traffic);
+    const traffic = this.trafficOf(peer);
     if (traffic.unanswered >= MAX_UNANSWERED) {
       const problem = `The peer has ${MAX_UNANSWERED} Kademlia requests to answer. Try again later.`;
       throw new PeerbusError('RATE_LIMITED', problem, { peer: peer.id });
     }
     traffic.unanswered++;
     try {
-      const delay = traffic.sent.reserve(clock.now());
-      if (delay > 0) await clock.sleep(delay);
+      traffic.sent.take();
+      const debt = -traffic.sent.level;
+      if (debt > 0) await clock.sleep((1000 * debt) / SEND_RATE.perSecond);
       return await peer.request(type, value);
     } catch (error) {
       if (hasCode(error, 'MESSAGE_TOO_LARGE', 'DECODE_FAILED')) {
@@ -45,7 +47,7 @@ export class Requests {
 
   /** Counts a request from the peer, and throws if it is one too many. */
   admit(peer: Peer): void {
-    if (peer.state(Traffic).received.take(this.services.clock.now())) return;
+    if (this.trafficOf(peer).received.tryTake()) return;
     this.refuse(peer, PENALTY.flood, `It sent over ${RECEIVE_RATE.perSecond} Kademlia requests a second.`);
   }
 
@@ -53,6 +55,19 @@ export class Requests {
   refuse(peer: Peer, points: number, reason: string): never {
     this.services.validation.penalize(peer.id, points, reason);
     throw new ReplyError(reason);
+  }
+
+  private trafficOf(peer: Peer): Traffic {
+    const known = this.links.get(peer);
+    if (known) return known;
+    const { clock } = this.services;
+    const traffic = {
+      sent: new TokenBucket(clock, SEND_RATE),
+      received: new TokenBucket(clock, RECEIVE_RATE),
+      unanswered: 0,
+    };
+    this.links.set(peer, traffic);
+    return traffic;
   }
 }
 

@@ -1,5 +1,4 @@
-import type { Priority } from '../../src/core.js';
-import { Bucket } from './bucket.js';
+import { type Priority, TokenBucket } from '../../src/core.js';
 
 /** A request that was sent, and that the server may not have charged yet. */
 export interface Ticket {
@@ -22,13 +21,13 @@ interface Barrier {
  * from the bucket, to be earned back, once the server is known to have charged it.
  */
 export class Estimate {
-  private readonly settled: Bucket;
+  private readonly settled: TokenBucket;
   private readonly tickets = new Set<Ticket>();
   private readonly barriers = new Map<Priority, Barrier>();
   private pending = 0;
 
   constructor(clock: { now(): number }, terms: { buffer: number; recharge: number; level: number }) {
-    this.settled = new Bucket(clock, terms.buffer, terms.recharge, terms.level);
+    this.settled = new TokenBucket(clock, { burst: terms.buffer, perSecond: terms.recharge }, terms.level);
   }
 
   /** What may be spent now. */
@@ -38,12 +37,12 @@ export class Estimate {
 
   /** The milliseconds until `cost` has been earned, if the server's word comes in time. */
   delayFor(cost: number): number {
-    return Math.max(0, ((cost - this.level) * 1000) / this.settled.rate);
+    return Math.max(0, ((cost - this.level) * 1000) / this.settled.rate.perSecond);
   }
 
   /** Whether time alone will never make room for `cost`. */
   needsWord(cost: number): boolean {
-    return this.pending + cost > this.settled.ceiling;
+    return this.pending + cost > this.settled.rate.burst;
   }
 
   /** The lanes that have a ticket. */
@@ -87,6 +86,6 @@ export class Estimate {
     if (!barrier || level === undefined) return;
     for (const ticket of barrier.covered) this.settle(ticket);
     // Both are lower bounds, so the higher holds. This gives back what was never charged.
-    this.settled.raise(level - barrier.missed);
+    this.settled.give(Math.max(0, level - barrier.missed - this.settled.level));
   }
 }

@@ -1,5 +1,4 @@
-import type { Clock, Pacer, Timer } from '../../src/core.js';
-import { Bucket } from './bucket.js';
+import { type Clock, type Pacer, type Timer, TokenBucket } from '../../src/core.js';
 
 /** How often those who wait are served, in milliseconds. */
 const TICK = 20;
@@ -12,18 +11,18 @@ const ROUNDS = 4;
 
 type Time = Pick<Clock, 'now' | 'after'>;
 
-function bucketOf(clock: Time, rate: number): Bucket {
-  return new Bucket(clock, Math.max(QUANTUM, rate * BURST), rate);
+function bucketOf(clock: Time, rate: number): TokenBucket {
+  return new TokenBucket(clock, { burst: Math.max(QUANTUM, rate * BURST), perSecond: rate });
 }
 
 /** One direction's rate for the whole node. Peers that want more than it has get equal parts. */
 export class FairShare {
-  private readonly total: Bucket;
+  private readonly total: TokenBucket;
   /** In the order of their turns. */
-  private readonly waiting = new Map<Bucket, () => void>();
+  private readonly waiting = new Map<TokenBucket, () => void>();
   /** Whether anyone waits for the node's rate, so that nobody may take from it out of turn. */
   private contended = false;
-  private turn: { readonly own: Bucket; left: number } | undefined;
+  private turn: { readonly own: TokenBucket; left: number } | undefined;
   private timer: Timer | undefined;
 
   /** Both rates are bytes a second, and may be `Infinity`. */
@@ -53,7 +52,7 @@ export class FairShare {
     };
   }
 
-  private allowance(own: Bucket): number {
+  private allowance(own: TokenBucket): number {
     const inTurn = this.turn?.own === own ? this.turn.left : undefined;
     if (inTurn === undefined && (this.contended || this.waiting.has(own))) return 0;
     const allowed = Math.floor(Math.min(own.level, inTurn ?? this.total.level));
@@ -75,7 +74,7 @@ export class FairShare {
   private serve(): void {
     const ready = [...this.waiting].filter(([own]) => isReady(own));
     // However many wait, each has a turn about once a second.
-    const least = Math.ceil(Math.min(QUANTUM, this.total.rate / ready.length));
+    const least = Math.ceil(Math.min(QUANTUM, this.total.rate.perSecond / ready.length));
     const share = Math.max(least, this.total.level / ready.length);
     for (const [own, wake] of ready) {
       if (this.total.level <= 0) return;
@@ -87,6 +86,6 @@ export class FairShare {
 }
 
 /** Whether a peer's own cap leaves enough for a turn. */
-function isReady(own: Bucket): boolean {
+function isReady(own: TokenBucket): boolean {
   return own.level >= QUANTUM / 2;
 }

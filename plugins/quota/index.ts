@@ -1,5 +1,14 @@
-import { Clock, type Context, inject, on, type Peer, PeerbusError, plugin, type RequestType } from '../../src/core.js';
-import type { Bucket } from './bucket.js';
+import {
+  Clock,
+  type Context,
+  inject,
+  on,
+  type Peer,
+  PeerbusError,
+  plugin,
+  type RequestType,
+  type TokenBucket,
+} from '../../src/core.js';
 import { charge, Ledger, reportOf } from './ledger.js';
 import { Line, type QuotaRequestOptions } from './line.js';
 import { checkRequest, ITEMS, type QuotaOptions, type Settings, settingsOf } from './options.js';
@@ -23,7 +32,7 @@ export class Quota {
   private readonly clock = inject(Clock);
   private readonly settings: Settings;
   private readonly ledger: Ledger;
-  private readonly budgets = new Map<Peer, Bucket>();
+  private readonly budgets = new Map<Peer, TokenBucket>();
   private readonly lines = new WeakMap<Peer, Line>();
 
   constructor(options: QuotaOptions = {}) {
@@ -106,7 +115,7 @@ export class Quota {
     return { level: reportOf(this.budgets.get(peer)) };
   }
 
-  private bill(peer: Peer, budget: Bucket, { type }: Price, cost: number): boolean {
+  private bill(peer: Peer, budget: TokenBucket, { type }: Price, cost: number): boolean {
     if (charge(budget, cost)) return true;
     const { buffer, recharge } = this.settings;
     const problem = `${nameOf(type)} overdrew a budget of ${buffer} that regains ${recharge} a second`;

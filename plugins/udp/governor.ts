@@ -1,4 +1,5 @@
-import { Bucket } from './bucket.js';
+import { type Clock, TokenBucket } from '../../src/core.js';
+import { rateOf } from './rate.js';
 
 /** Bytes a second: 10 Mbit/s to begin with. */
 const FIRST_RATE = 1_250_000;
@@ -25,7 +26,7 @@ export interface Sample {
 
 /** Finds the rate that the path to one peer bears. */
 export class Governor {
-  readonly bucket: Bucket;
+  readonly bucket: TokenBucket;
   /** Set by the sender when the rate has held it back. Only then is there reason to raise it. */
   isLimiting = false;
 
@@ -33,8 +34,11 @@ export class Governor {
   private leastRtt = Number.POSITIVE_INFINITY;
   private cutAt: number | undefined;
 
-  constructor(private readonly maxRate: number) {
-    this.bucket = new Bucket(Math.min(FIRST_RATE, maxRate));
+  constructor(
+    clock: Clock,
+    private readonly maxRate: number,
+  ) {
+    this.bucket = new TokenBucket(clock, rateOf(Math.min(FIRST_RATE, maxRate)));
   }
 
   observe(sample: Sample): void {
@@ -65,6 +69,6 @@ export class Governor {
   }
 
   private scale(factor: number): void {
-    this.bucket.rate = Math.min(this.maxRate, Math.max(LEAST_RATE, this.bucket.rate * factor));
+    this.bucket.rate = rateOf(Math.min(this.maxRate, Math.max(LEAST_RATE, this.bucket.rate.perSecond * factor)));
   }
 }

@@ -81,7 +81,7 @@ export class Path {
     private readonly ciphers: Ciphers,
   ) {
     const { packetSize, rate } = commons.settings;
-    this.governor = new Governor(rate);
+    this.governor = new Governor(commons.clock, rate);
     this.maxSize = isIP(host) === 6 ? Math.min(packetSize, MAX_PACKET_IPV6) : packetSize;
   }
 

@@ -1,5 +1,5 @@
-import type { Clock } from '../../src/core.js';
-import { Bucket } from './bucket.js';
+import { type Clock, TokenBucket } from '../../src/core.js';
+import { rateOf } from './rate.js';
 
 /** Milliseconds between rounds while something waits for its rate. */
 const TICK = 4;
@@ -14,7 +14,7 @@ export interface Source {
 /** Shares the node's rate among peers, a packet each in turn, on one timer. */
 export class Scheduler {
   private readonly sources = new Set<Source>();
-  private readonly bucket: Bucket;
+  private readonly bucket: TokenBucket;
   private isDeferred = false;
   private isTimed = false;
 
@@ -22,7 +22,7 @@ export class Scheduler {
     private readonly clock: Clock,
     rate: number,
   ) {
-    this.bucket = new Bucket(rate);
+    this.bucket = new TokenBucket(clock, rateOf(rate));
   }
 
   /** It has something to send. What else this tick brings can share its packet. */
@@ -41,10 +41,10 @@ export class Scheduler {
     const held: Source[] = [];
     // A source that is added again goes to the back, where this loop meets it once more.
     for (const source of this.sources) {
-      if (!this.bucket.allows(now)) break;
+      if (this.bucket.level <= 0) break;
       this.sources.delete(source);
       const size = source.sendOne(now);
-      this.bucket.spend(size);
+      this.bucket.take(size);
       if (source.queued === 0) continue;
       if (size > 0) this.sources.add(source);
       else held.push(source);

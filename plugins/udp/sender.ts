@@ -82,14 +82,15 @@ export class Sender implements Source {
 
   sendOne(now: number): number {
     const { governor } = this.path;
-    if (!governor.bucket.allows(now)) {
+    if (governor.bucket.level <= 0) {
       governor.isLimiting = true;
       return 0;
     }
     for (const priority of PRIORITIES) {
       const size = this.sendBatch(priority) || this.sendSymbol(priority, now);
-      governor.bucket.spend(size);
-      if (size > 0) return size;
+      if (size === 0) continue;
+      governor.bucket.take(size);
+      return size;
     }
     return 0;
   }

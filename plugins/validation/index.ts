@@ -124,7 +124,7 @@ export class Validation {
   addRateLimit(limit: RateLimit): () => void {
     checkRateLimit(limit);
     const { type, perSecond, burst = Math.max(1, perSecond) } = limit;
-    const buckets = new TokenBuckets(perSecond, burst, this.options.maxTracked ?? MAX_TRACKED);
+    const buckets = new TokenBuckets(this.clock, { burst, perSecond }, this.options.maxTracked ?? MAX_TRACKED);
     this.meters ??= new ByType();
     return this.meters.add(type?.name, { buckets, limit });
   }
@@ -238,7 +238,7 @@ export class Validation {
     for (const { buckets, limit } of meters) {
       if ((limit.by ?? 'peer') !== by) continue;
       const id = by === 'origin' ? ctx.origin : ctx.peer.id;
-      if (buckets.take(id, this.clock.now())) continue;
+      if (buckets.take(id)) continue;
       if (limit.penalty) {
         const reason = `It passed the rate limit of ${limit.type ? `'${limit.type.name}'` : 'all types'}`;
         this.penalize(id === ctx.peer.id ? ctx.peer : id, limit.penalty, reason);

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
+import { TokenBucket } from 'peerbus';
 import { expect, test } from 'vitest';
-import { Bucket } from '../../plugins/quota/bucket.js';
 import { Estimate } from '../../plugins/quota/estimate.js';
 
 const lane = fc.constantFrom('high', 'low');
@@ -14,7 +14,7 @@ test('whatever the delays, a request that the estimate covered finds its cost in
   const property = fc.property(fc.array(action, { minLength: 60, maxLength: 200 }), (actions) => {
     let now = 0;
     const clock = { now: () => now };
-    const server = new Bucket(clock, 100, 100);
+    const server = new TokenBucket(clock, { burst: 100, perSecond: 100 });
     const estimate = new Estimate(clock, { buffer: 100, recharge: 100, level: 100 });
     const [lanes, answers] = [{ high: [], low: [] }, []];
 

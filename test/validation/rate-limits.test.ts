@@ -86,13 +86,13 @@ test('no span of time lets more through than the burst and its share, whatever o
     fc.integer({ min: 1, max: 9 }),
     fc.integer({ min: 1, max: 5 }),
     (all, rate, burst) => {
-      const buckets = new TokenBuckets(rate, burst, 10);
+      const buckets = new TokenBuckets({ now: () => now }, { burst, perSecond: rate }, 10);
       const passed: number[] = [];
       let [now, minted] = [0, 0];
       for (const [wait, strangers] of all) {
         now += wait;
-        for (const _ of range(strangers)) buckets.take(`new ${minted++}`, now);
-        if (buckets.take('watched', now)) passed.push(now);
+        for (const _ of range(strangers)) buckets.take(`new ${minted++}`);
+        if (buckets.take('watched')) passed.push(now);
       }
       const isOver = (from: number, skipped: number) =>
         passed.slice(skipped).some((to, before) => before + 1 > burst + ((to - from) * rate) / 1000 + 1e-3);
@@ -104,11 +104,16 @@ test('no span of time lets more through than the burst and its share, whatever o
 });
 
 test('a sender at exactly the rate is never refused, and a long silent one is forgotten', () => {
-  const buckets = new TokenBuckets(3, 1, 10);
-  expect(range(10_000).every((n) => buckets.take('steady', (n * 1000) / 3))).toBe(true);
-  expect([buckets.take('old', 0), buckets.take('old', 0)]).toEqual([true, false]);
-  for (const n of range(10)) buckets.take(`${n}`, 0);
-  expect(buckets.take('old', 0)).toBe(true);
+  let now = 0;
+  const buckets = new TokenBuckets({ now: () => now }, { burst: 1, perSecond: 3 }, 10);
+  const takeAt = (time: number) => {
+    now = time;
+    return buckets.take('steady');
+  };
+  expect(range(10_000).every((n) => takeAt((n * 1000) / 3))).toBe(true);
+  expect([buckets.take('old'), buckets.take('old')]).toEqual([true, false]);
+  for (const n of range(10)) buckets.take(`${n}`);
+  expect(buckets.take('old')).toBe(true);
 });
 
 test('the table of scores stays within its capacity, and keeps the highest', () => {
