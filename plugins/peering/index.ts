@@ -26,6 +26,7 @@ export { Backoff, type NodeList, type PeeringOptions, parseTargets, type Target 
 
 const FIRST_REDIAL = 1000;
 const EVICTED = { code: 'TOO_MANY_PEERS', message: 'The node is full, and gave this slot to another peer.' };
+const FORBIDDEN = { code: 'REFUSED', message: 'The link moved to an address that this node does not allow.' };
 
 /** A static peer at one moment. Where no id was given, `id` is the one that last answered. */
 export interface StaticPeer extends Target {
@@ -43,12 +44,16 @@ export interface PeeringStats {
   readonly remembered: number;
 }
 
-/** What is worked out once for each peer that comes up for eviction or is checked against the lists. */
+/** What is worked out for each peer that comes up for eviction or is checked against the lists, until it moves. */
 class Whereabouts {
-  readonly ip: ReturnType<typeof ipOf>;
-  readonly subnet: string | undefined;
+  ip: ReturnType<typeof ipOf>;
+  subnet: string | undefined;
 
   constructor(peer: Peer) {
+    this.update(peer);
+  }
+
+  update(peer: Peer): void {
     this.ip = peer.features.relayed ? undefined : ipOf(parseAddress(peer.endpoint).host);
     this.subnet = this.ip && subnetOf(this.ip);
   }
@@ -88,6 +93,7 @@ export class Peering {
     this.addStatic(options.static ?? []);
     this.addTrusted(options.trusted ?? []);
     node.events.on('peerHold', (peer) => this.scheduler.review(peer));
+    node.events.on('peerMove', (peer) => this.moved(peer));
     inject(Seams).addDoorkeeper({
       mayDial: (address) => this.allows(address.host),
       maySeat: (newcomer, seated) => this.makeRoom(newcomer, seated),
@@ -196,7 +202,7 @@ export class Peering {
   }
 
   admit(peer: Peer): boolean {
-    if (!this.filter.isOpen && !this.filter.passes(peer.state(Whereabouts).ip)) return false;
+    if (!this.isWelcome(peer)) return false;
     this.dials.admitting(peer);
     return true;
   }
@@ -213,6 +219,16 @@ export class Peering {
 
   private get reserved(): number {
     return this.options.trustedSlots ?? Math.min(this.trusted.size, Math.floor(this.node.limits.maxPeers / 3));
+  }
+
+  private isWelcome(peer: Peer): boolean {
+    return this.filter.isOpen || this.filter.passes(peer.state(Whereabouts).ip);
+  }
+
+  /** A move has no `admit`, and the doorkeeper lets a host name pass. */
+  private moved(peer: Peer): void {
+    peer.state(Whereabouts).update(peer);
+    if (!this.isWelcome(peer)) this.clock.defer(() => peer.abort(FORBIDDEN));
   }
 
   private makeRoom(peer: Peer, seated: ReadonlySet<Peer>): boolean {

@@ -350,3 +350,17 @@ test('a move gets nobody past a deny list or a ban, and counts once against maxP
     for (const _ of range(4)) await honest.move();
     await honest.peer.ping();
   }));
+
+test('Peering judges a link by where it has moved to', () =>
+  onSim(async (world) => {
+    const { options } = wires();
+    const b = await world.add({ ...options, listen: ['wire://any', 'sim://0.0.0.0:1'], ip: '192.0.2.1' });
+    const a = await world.add({ plugins: [...options.plugins, configure(Peering, { allow: ['192.0.2.1'] })] });
+    const peer = await a.connect(b.addresses[1]);
+    await move(a, peer, b.addresses[1]);
+    await peer.ping();
+    await moveSoon(world, a, peer, b.addresses[0]);
+    await world.sleep(100);
+    expect(peer.connected).toBe(false);
+    expect((await peer.closed).code).toBe('REFUSED');
+  }));
