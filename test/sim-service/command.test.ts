@@ -30,6 +30,8 @@ test('the node subcommands find the service by themselves, and drive it', async 
     return stdout;
   };
   const { id } = await createKeyFile(join(folder, 'alice.key'));
+  const mistyped = await run('node', 'create', '--key-file', 'alcie.key');
+  expect(mistyped).toMatchObject({ code: 2, stderr: expect.stringContaining('BAD_KEY_FILE') });
 
   expect(await said('create', '--name', 'alice', '--key-file', 'alice.key', '--plugins', 'Greeter')).toBe('alice\n');
   const watcher = start('node', 'rpc', 'alice', 'node.peerEvents', '--subscribe');

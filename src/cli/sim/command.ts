@@ -1,4 +1,5 @@
 import { type Command, Option } from 'commander';
+import { PeerbusError } from '../../node/errors.js';
 import { examples } from '../examples.js';
 import { repeated, wholeNumber } from '../flag-values.js';
 import { Output } from '../output.js';
@@ -117,6 +118,9 @@ function registerNode(node: Command): void {
     const { readKeyFile } = await import('../../platform/key-file.js');
     const pair =
       keyFile === undefined ? undefined : await readKeyFile(keyFile, { passphrase: process.env.PEERBUS_PASSPHRASE });
+    if (keyFile !== undefined && !pair) {
+      throw new PeerbusError('BAD_KEY_FILE', `There is no key file ${keyFile}. Make one with 'peerbus keygen FILE'.`);
+    }
     const key = pair && Buffer.from(pair.key).toString('hex');
     const wishes = { name, key, plugins: plugins?.split(/[\s,]+/).filter(Boolean) };
     const made = await client.call<NodeSummary>('POST', ['nodes'], wishes);
