@@ -1,6 +1,6 @@
 /**
  * Automatic repeat request: all that `Utp` and `Kcp` share in making reliable streams of datagrams. Each adds only its
- * packet format, its handshake and its congestion control. The package does not export this folder.
+ * packet format, its handshake and its congestion control. It is internal, and no promise to users.
  */
 
 export { CongestionWindow } from './congestion-window.js';
