@@ -20,7 +20,8 @@ const { values, positionals } = parseArgs({
 });
 const files = readdirSync('test', { recursive: true })
   .map((path) => `test/${path}`)
-  .filter((path) => path.endsWith('.test.ts') && readFileSync(path, 'utf8').includes('/support/fuzz.js'))
+  .filter((path) => path.endsWith('.test.ts'))
+  .filter((path) => path.endsWith('.fuzz.test.ts') || readFileSync(path, 'utf8').includes('/support/fuzz.js'))
   .filter((path) => positionals.length === 0 || positionals.some((part) => path.includes(part)));
 if (!(values.minutes > 0) || files.length === 0) {
   console.error('Give --minutes above 0, and only parts of the paths of tests that fuzz.');

@@ -22,7 +22,7 @@ export const outcomeOf = ({ outcome }: Record<string, unknown>) =>
 @plugin({ name: 'kademlia' })
 class Claim {}
 
-function signed(node: LocalNode, domain: string, body: Uint8Array, signer: LocalNode) {
+export function signed(node: LocalNode, domain: string, body: Uint8Array, signer: LocalNode) {
   return encode('Signed', {
     key: node.get(Identity).publicKey,
     body,
