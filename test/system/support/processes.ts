@@ -14,9 +14,9 @@ export class Program {
   private readonly calls = new Map<number, (reply: { result?: unknown; error?: string }) => void>();
   private lastCall = 0;
 
-  private constructor(name: string, namespace: Namespace | undefined) {
+  private constructor(name: string, namespace: Namespace | undefined, flags: string[]) {
     const file = fileURLToPath(new URL(`../programs/${name}.mjs`, import.meta.url));
-    const [program, ...args] = [...(namespace?.prefix ?? []), process.execPath, file];
+    const [program, ...args] = [...(namespace?.prefix ?? []), process.execPath, ...flags, file];
     this.child = spawn(program, args, { stdio: ['ignore', 'inherit', 'pipe', 'ipc'] });
     this.child.stderr?.on('data', (chunk) => {
       this.stderr += chunk;
@@ -26,9 +26,9 @@ export class Program {
     onTestFinished(async () => void (await this.kill()));
   }
 
-  /** Resolves once the program takes calls. */
-  static async start(name: string, namespace?: Namespace): Promise<Program> {
-    const program = new Program(name, namespace);
+  /** Resolves once the program takes calls. `flags` are for Node. */
+  static async start(name: string, namespace?: Namespace, flags: string[] = []): Promise<Program> {
+    const program = new Program(name, namespace, flags);
     await program.replyTo(0);
     return program;
   }
