@@ -34,14 +34,14 @@ export class Backlog {
     return (this.active[lane] as number) < MAX_ACTIVE && (cost < LANE_FLOOR || this.exchange.account.roomy);
   }
 
-  /** Counts a message until `release`. It is charged for the buffer that it pins, unless its neighbour was. */
+  /** Counts a message until `release`: its bytes, and its value once that has been decoded. */
   hold(message: Received): void {
-    if (message.cost > 0) return;
-    const { buffer, length } = message.bytes;
-    message.cost = MESSAGE_COST + (buffer === this.lastBuffer ? length : buffer.byteLength);
-    this.lastBuffer = buffer;
-    this.count(message, 1, message.cost);
-    if (message.kind !== 'message') this.calls.set(message.id, message);
+    if (message.cost === 0) this.holdBytes(message);
+    const footprint = message.weighed ? undefined : message.footprint();
+    if (footprint === undefined) return;
+    message.weighed = true;
+    message.cost += footprint;
+    this.count(message, 0, footprint);
   }
 
   /**
@@ -64,6 +64,7 @@ export class Backlog {
     if (message.cost === 0) return;
     this.count(message, -1, -message.cost);
     message.cost = 0;
+    message.weighed = false;
     if (this.costs[message.lane] === 0) this.lastBuffer = undefined;
     if (this.calls.get(message.id) === message) this.calls.delete(message.id);
   }
@@ -90,6 +91,15 @@ export class Backlog {
   /** The link has ended. */
   end(error: PeerbusError): void {
     for (const call of this.calls.values()) call.cancel(error);
+  }
+
+  /** It is charged for the buffer that it pins, unless its neighbour was. */
+  private holdBytes(message: Received): void {
+    const { buffer, length } = message.bytes;
+    message.cost = MESSAGE_COST + (buffer === this.lastBuffer ? length : buffer.byteLength);
+    this.lastBuffer = buffer;
+    this.count(message, 1, message.cost);
+    if (message.kind !== 'message') this.calls.set(message.id, message);
   }
 
   private count({ lane }: Received, active: number, cost: number): void {

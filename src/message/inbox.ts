@@ -1,5 +1,6 @@
 import type { Declaration } from '../connection/link.js';
 import { coded, PeerbusError } from '../node/errors.js';
+import { MODEST_HOLDING } from '../node/memory.js';
 import type { Peer, WaitOptions } from '../node/peer.js';
 import { deferred } from '../node/promises.js';
 import type { Delivery, DeliveryOutcome } from '../node/seams.js';
@@ -22,6 +23,16 @@ const DELIVERY_LANE = 3;
 function laneOf(priority: Priority): number {
   if (priority === 'normal') return 1;
   return priority === 'high' ? HIGH_LANE : 2;
+}
+
+function reads(message: Received, type: Type): boolean {
+  try {
+    message.read(type);
+    return true;
+  } catch {
+    // The dispatcher meets the same failure, and reports it.
+    return false;
+  }
 }
 
 /**
@@ -70,7 +81,9 @@ export class Inbox implements Waiter, Screener {
   /** The high lane has room of its own, or the replies that a pacer holds back would shut it too. */
   private repliesBlock(lane: number): boolean {
     const { link, services } = this.exchange;
-    return link.queued('reply') >= services.limits.sendBuffer * (lane === HIGH_LANE ? 2 : 1);
+    const queued = link.queued('reply');
+    if (queued > MODEST_HOLDING && services.memory.exhausted) return true;
+    return queued >= services.limits.sendBuffer * (lane === HIGH_LANE ? 2 : 1);
   }
 
   /** Whether a lane may hand over another message. A peer that leaves its replies unread gets no more work done. */
@@ -210,6 +223,8 @@ export class Inbox implements Waiter, Screener {
     ) {
       this.start(message);
       this.finish(message, undefined);
+    } else if (route && this.exchange.services.memory.overrun && this.evictFor(message, route.type)) {
+      message.receipt?.reject(this.ended as PeerbusError);
     } else if (route?.turnstile?.tryEnter(this, message) === false) {
       this.setAside(message, route, route.turnstile);
     } else {
@@ -266,6 +281,18 @@ export class Inbox implements Waiter, Screener {
     return true;
   }
 
+  /**
+   * What a handler keeps cannot be taken back, so a node that is far past its memory drops the peer before it hands over
+   * more than a modest amount. Returns whether that has ended the link.
+   */
+  private evictFor(message: Received, type: Type): boolean {
+    const { account } = this.exchange;
+    const bytes = message.cost > 0 ? 0 : message.bytes.length;
+    const weigh = (): number => (!message.weighed && reads(message, type) && message.footprint()) || 0;
+    if (account.isImmodestWith(bytes) || account.isImmodestWith(bytes + weigh())) account.holder.evict();
+    return this.ended !== undefined;
+  }
+
   private setAside(message: Received, route: Route, turnstile: Turnstile): void {
     this.aside ??= new Map();
     this.aside.set(message, route);
@@ -307,8 +334,13 @@ export class Inbox implements Waiter, Screener {
   private finish(message: Received, pending: Promise<unknown> | undefined): void {
     if (pending) {
       this.hold(message);
+      const { cost } = message;
+      this.exchange.account.handle(cost);
       if (this.ended) message.cancel(this.ended);
-      pending.then(() => this.finish(message, undefined));
+      pending.then(() => {
+        this.exchange.account.handle(-cost);
+        this.finish(message, undefined);
+      });
     } else if (message.cost > 0) {
       this.holding().release(message);
       this.exchange.stir();
@@ -319,15 +351,7 @@ export class Inbox implements Waiter, Screener {
   /** What this node would keep from its own handlers, it must not pass on to others. */
   private mayForward(message: Received): boolean {
     const type = this.typeOf(message.name);
-    if (!type) return true;
-    if (!type.gossip) return false;
-    try {
-      message.read(type);
-      return true;
-    } catch {
-      // The dispatcher meets the same failure, and reports it.
-      return false;
-    }
+    return !type || (type.gossip && reads(message, type));
   }
 
   private tellValid(message: Received, onValid: NonNullable<Delivery['onValid']>): void {

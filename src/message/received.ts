@@ -4,6 +4,7 @@ import type { Peer } from '../node/peer.js';
 import { printable, quoted } from '../node/wording.js';
 import type { Context } from './context.js';
 import { decodeValue } from './encoding.js';
+import { footprintOf } from './footprint.js';
 import type { Kind, Type, TypeName } from './types.js';
 
 /** A type as its sender describes it. Replies have one too. */
@@ -38,6 +39,8 @@ export class Received implements Context {
   early = false;
   /** What it is charged to its peer's account while it waits or runs. Zero while it is not held. */
   cost = 0;
+  /** Whether `cost` includes its decoded value. */
+  weighed = false;
   /** Whether the inbox has counted it as started. */
   started = false;
   /** Whether it is a request whose reply a closing link waits for. */
@@ -89,6 +92,11 @@ export class Received implements Context {
     this.controller ??= new AbortController();
     if (this.cancelled) this.controller.abort(this.cancelled);
     return this.controller.signal;
+  }
+
+  /** What its value costs, if that has been decoded. */
+  footprint(): number | undefined {
+    return this.decodedAs && footprintOf(this.value, this.bytes.length);
   }
 
   is(type: Type): boolean {

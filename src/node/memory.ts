@@ -3,11 +3,13 @@ import type { Clock, Timer } from '../platform/clock.js';
 import type { Limits } from './limits.js';
 
 /** A peer that holds no more than this keeps its credit when memory is short, so that a hog starves nobody. */
-const MODEST_HOLDING = 256 * 1024;
+export const MODEST_HOLDING = 256 * 1024;
 /** How often a node that is over its limit checks whether stopping credit has been enough. */
 const CHECK_INTERVAL = 1000;
 /** It has been enough if the excess has shrunk to this share of what it was. */
 const RECOVERY = 0.75;
+/** Replies and inflated data need no credit, and a second of them can be gigabytes. Past this share, nothing waits. */
+const CEILING = 1.25;
 
 /** Whose bytes an account counts. */
 export interface Holder {
@@ -17,7 +19,7 @@ export interface Holder {
   readonly queued: number;
   /** Credit may flow again. */
   resume(): void;
-  /** It holds the most, and must go. It closes its account before it returns. */
+  /** It holds the most, and must go. It closes its account before it returns, unless it is the node itself. */
   evict(): void;
 }
 
@@ -27,15 +29,22 @@ export class MemoryPool {
   /** The sum of all windows' growth: what peers could add without asking. */
   growth = 0;
   private total = 0;
+  /** The part of the total that is in the handlers of peers who have gone. To drop others would not free it. */
+  private orphaned = 0;
   private timer: Timer | undefined;
+  private evictionDue = false;
 
   constructor(
     readonly limits: Limits,
-    private readonly clock: Clock,
+    readonly clock: Clock,
   ) {}
 
   get exhausted(): boolean {
     return this.total > this.limits.memory;
+  }
+
+  get overrun(): boolean {
+    return this.total > this.limits.memory * CEILING;
   }
 
   /** Whether windows may grow by `extra`. */
@@ -48,6 +57,7 @@ export class MemoryPool {
     this.total += bytes;
     if (this.exhausted) {
       if (!this.timer) this.watch();
+      if (bytes > 0 && this.overrun) this.evictSoon();
     } else if (this.timer) {
       this.timer.cancel();
       this.timer = undefined;
@@ -57,17 +67,42 @@ export class MemoryPool {
     }
   }
 
+  /** As `charge`, for a peer that has gone. */
+  chargeOrphan(bytes: number): void {
+    this.orphaned += bytes;
+    this.charge(bytes);
+  }
+
+  private get excess(): number {
+    return this.total - this.orphaned - this.limits.memory;
+  }
+
+  private evictSoon(): void {
+    if (this.evictionDue) return;
+    this.evictionDue = true;
+    this.clock.defer(() => {
+      this.evictionDue = false;
+      if (this.overrun) this.evict();
+    });
+  }
+
   private watch(): void {
-    const excess = this.total - this.limits.memory;
+    const { excess } = this;
     this.timer = this.clock.after(CHECK_INTERVAL, () => {
-      if (this.total - this.limits.memory > excess * RECOVERY) this.evict();
+      if (this.excess > excess * RECOVERY) this.evict();
       if (this.exhausted) this.watch();
     });
   }
 
   private evict(): void {
+    if (this.excess <= 0) return;
     const largestFirst = [...this.accounts].sort((a, b) => b.weight - a.weight);
-    for (const account of largestFirst) if (this.exhausted) account.holder.evict();
+    let spared = 0;
+    for (const account of largestFirst) {
+      if (this.excess <= spared) return;
+      account.holder.evict();
+      if (this.accounts.has(account)) spared += account.weight;
+    }
   }
 }
 
@@ -75,8 +110,13 @@ export class MemoryPool {
 export class Account implements LinkBudget {
   private linkBytes = 0;
   private messageBytes = 0;
+  /** The part of `messageBytes` that is in handlers, which run on when the link ends. */
+  private handlerBytes = 0;
   private growth = 0;
   private closed = false;
+  /** Runs while handlers outlast the link. */
+  private orphanTimer: Timer | undefined;
+  private writtenOff = false;
 
   constructor(
     private readonly pool: MemoryPool,
@@ -106,6 +146,17 @@ export class Account implements LinkBudget {
     this.pool.charge(bytes);
   }
 
+  /** Says that held bytes have entered a handler, or left it if `bytes` is negative. */
+  handle(bytes: number): void {
+    this.handlerBytes += bytes;
+    if (this.closed) this.orphan(bytes);
+  }
+
+  /** Whether it would be more than a modest holder with `extra` bytes of messages. */
+  isImmodestWith(extra: number): boolean {
+    return this.messageBytes + extra > MODEST_HOLDING;
+  }
+
   update(): void {
     if (this.closed) return;
     const change = this.holder.buffered - this.linkBytes;
@@ -133,5 +184,22 @@ export class Account implements LinkBudget {
     this.hold(-this.messageBytes - this.linkBytes);
     this.closed = true;
     this.pool.accounts.delete(this);
+    if (this.handlerBytes > 0) this.orphan(this.handlerBytes);
+  }
+
+  /** Else a peer could shed its account by coming back. A handler that never ends must not be charged for ever. */
+  private orphan(bytes: number): void {
+    if (this.writtenOff) return;
+    const { pool } = this;
+    pool.chargeOrphan(bytes);
+    if (this.handlerBytes === 0) {
+      this.orphanTimer?.cancel();
+      this.orphanTimer = undefined;
+      return;
+    }
+    this.orphanTimer ??= pool.clock.after(pool.limits.stallTimeout, () => {
+      this.writtenOff = true;
+      pool.chargeOrphan(-this.handlerBytes);
+    });
   }
 }

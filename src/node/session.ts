@@ -210,7 +210,12 @@ export class Session implements Exchange, Holder, Held {
   }
 
   evict(): void {
-    this.abort({ code: 'MEMORY_LIMIT', message: 'The node was past limits.memory, and this peer held the most.' });
+    // A node has only one link to itself.
+    if (this.id === this.link.localId) return;
+    this.abort({
+      code: 'MEMORY_LIMIT',
+      message: 'The node was past limits.memory, and this peer was among its largest holders.',
+    });
   }
 
   announceHold(held: boolean): void {

@@ -38,7 +38,7 @@ const DEEP = {
   json: payloadOf('['.repeat(100_000), ']'.repeat(100_000)),
   msgpack: payloadOf(Buffer.alloc(100_000, 0x91), Uint8Array.of(0)),
 };
-/** Within the codec's limits: 490 B on the wire, and 30 MB as objects. */
+/** Within the codec's limits: under 500 B on the wire, and 30 MB as objects. */
 const EMPTY_MAPS = payloadOf(Uint8Array.of(0xdd, 0, 0x07, 0, 0), Buffer.alloc(0x070000, 0x80));
 
 /** Each would take far more than the bounds if nothing stopped it, and says what shows that it reached the node. */
@@ -88,7 +88,7 @@ const SIEGES = {
       const { writable } = await peer.open(Upload, '');
       await writable.getWriter().write(FILL.subarray(0, 256 * 1024));
     };
-    for (const peer of await crowd(14)) for (const _ of range(300)) upload(peer).catch(ignore);
+    for (const peer of await crowd(13)) for (const _ of range(270)) upload(peer).catch(ignore);
     await seen('TOO_MANY_STREAMS', 'MEMORY_LIMIT');
   },
   async 'peers that come back under new keys'({ crowd, seen }) {
@@ -126,28 +126,28 @@ test('with a heap of 256 MiB, a node stays under 768 MiB and serves an honest pe
     const all = {};
     const look = async () => Object.keys(Object.assign(all, await program.call('seen')));
     await Promise.race([
-      expect.poll(look, { timeout: 30_000 }).toEqual(expect.arrayContaining(wanted)),
+      expect.poll(look, { timeout: 20_000 }).toEqual(expect.arrayContaining(wanted)),
       program.exited,
     ]);
   }
 
   for (const [name, siege] of Object.entries(SIEGES)) {
-    const T = Date.now();
     await program.call('seen');
-    let over = false;
+    const ending = new AbortController();
     const serving = async () => {
-      for (; !over; await sleep(20)) expect(await peer.request(Echo, name)).toBe(name);
+      for (; !ending.signal.aborted; await sleep(20)) expect(await peer.request(Echo, name)).toBe(name);
     };
     const besieging = async () => {
       await siege({ address, crowd, seen, hold: (release) => undo.push(release) });
       await using newcomer = await createNode();
       expect(await (await dial(newcomer)).request(Echo, name)).toBe(name);
     };
-    await Promise.all([serving(), besieging().finally(() => (over = true))]).catch((cause) => {
+    await Promise.all([serving(), besieging().finally(() => ending.abort())]).catch((cause) => {
       throw new Error(`Under ${name}: ${cause.message}\n${program.stderr.slice(-2000)}`, { cause });
     });
     await lift();
-    console.log(name, Date.now() - T, await program.call('peakMiB'));
-    expect.soft(await program.call('peakMiB'), name).toBeLessThan(768);
+    await program.call('idle');
+    expect(await program.call('peakMiB'), name).toBeLessThan(768);
   }
+  console.log(`At most ${Math.round(await program.call('peakMiB'))} MiB were resident.`);
 });

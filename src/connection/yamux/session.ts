@@ -67,6 +67,7 @@ export class YamuxSession implements PipeReader, StreamContext {
   private state: 'open' | 'failed' | 'closed' = 'open';
   private remoteWentAway = false;
   private flushDue = false;
+  private countDue = false;
   private blocked = false;
 
   private pings: Map<number, { sentAt: number; answered: (() => void) | undefined }> | undefined;
@@ -176,6 +177,15 @@ export class YamuxSession implements PipeReader, StreamContext {
   schedule(stream: YamuxStream): void {
     this.queue.add(stream);
     this.flushSoon();
+  }
+
+  countSoon(): void {
+    if (this.flushDue || this.countDue) return;
+    this.countDue = true;
+    this.owner.clock.defer(() => {
+      this.countDue = false;
+      this.owner.host.budget.update();
+    });
   }
 
   mayGrant(): boolean {

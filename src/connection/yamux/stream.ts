@@ -32,6 +32,8 @@ export interface StreamContext extends WindowContext {
   readonly intake: PacedIntake | undefined;
   /** The stream has a frame to send. */
   schedule(stream: YamuxStream): void;
+  /** What is queued counts against the node's memory, also while none of it can be sent. */
+  countSoon(): void;
   /** Whether streams may give credit. */
   mayGrant(): boolean;
   /** The stream has ended in both directions, and holds nothing. */
@@ -100,6 +102,7 @@ export class YamuxStream {
   /** Sends `outgoing` at the end of the tick. */
   flush(): void {
     if (!this.scheduled && this.sendable) this.context.schedule(this);
+    else this.context.countSoon();
   }
 
   /** Half-closes: a FIN follows what is queued. */

@@ -10,13 +10,15 @@ import { Echo, Fetch, KEPT, Upload } from './siege-types.mjs';
 const node = await createNode({ listen: 'tcp://127.0.0.1:0', plugins: [Discovery, Broadcast, Reliable] });
 const page = new Uint8Array(2 ** 20);
 const seen = {};
+let lastSleep;
 const count = (what) => {
   seen[what] = (seen[what] ?? 0) + 1;
 };
 
 async function keep(value) {
   count('handled');
-  await sleep(2000);
+  lastSleep = sleep(2000);
+  await lastSleep;
   return value;
 }
 
@@ -35,5 +37,6 @@ serve({
     for (const key in seen) delete seen[key];
     return copy;
   },
+  idle: () => lastSleep,
   peakMiB: () => process.resourceUsage().maxRSS / 1024,
 });
