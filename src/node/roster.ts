@@ -17,6 +17,8 @@ export class Roster implements SessionKeeper {
   readonly sessions = new Set<Session>();
   /** By id: the session that the pair has picked, until it ends. */
   private readonly picked = new Map<string, Session>();
+  /** Those that wait to be picked, which are few. */
+  private readonly unpicked = new Set<Session>();
   /** Those that count against `limits.maxPeers`. */
   private readonly seated = new Set<Peer>();
   /** By id: dialed sessions that agreed before they were picked, for each of which a seat is set aside. */
@@ -38,13 +40,14 @@ export class Roster implements SessionKeeper {
 
   /** Any session with this node that may yet open, or has. */
   findLive(id: string): Session | undefined {
-    return this.picked.get(id) ?? [...this.sessions].find((session) => session.id === id && !session.reason);
+    return this.picked.get(id) ?? [...this.unpicked].find((session) => session.id === id && !session.reason);
   }
 
   /** Takes over a new link. With `hold`, the peer learns that it is held before it is admitted. */
   adopt(link: Link, hold: boolean): Session {
     const session = new Session(link, this);
     this.sessions.add(session);
+    this.unpicked.add(session);
     session.start();
     if (hold) session.holds.pin();
     if (!link.signal) this.chooseAlone(session);
@@ -110,6 +113,7 @@ export class Roster implements SessionKeeper {
     const { id, peer } = session;
     const { hooks, reporter } = this.services;
     reporter.logger.debug({ peer: id, code: reason.code }, `A link ended: ${reason}`);
+    this.unpicked.delete(session);
     if (this.picked.get(id) !== session) return;
     this.picked.delete(id);
     if (!this.peers.delete(id)) return;
@@ -177,6 +181,7 @@ export class Roster implements SessionKeeper {
   }
 
   private pick(session: Session): void {
+    this.unpicked.delete(session);
     this.picked.set(session.id, session);
     session.admit();
   }
