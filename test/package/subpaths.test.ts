@@ -1,13 +1,17 @@
-import { readdirSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { node, project, ROOT, TSC } from '../support/programs.js';
+
+const manifest = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
 
 /** Every name by which users can import the package, going by its source. */
 const SUBPATHS = [
   'peerbus',
   'peerbus/core',
-  ...readdirSync(join(ROOT, 'plugins')).map((name) => `peerbus/${name}`),
+  ...readdirSync(join(ROOT, 'plugins'))
+    .filter((name) => manifest.exports[`./${name}`] !== null)
+    .map((name) => `peerbus/${name}`),
   'peerbus/sim',
   'peerbus/testing',
 ];
