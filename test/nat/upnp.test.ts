@@ -62,11 +62,15 @@ test("a gateway's refusals end, and its words stay text", async () => {
   await expect(gateway.map(PORT, WANTED)).rejects.toThrow('The gateway refused by UPnP: 718 \\u{1b}[2J4.');
 });
 
-test('a reply that is too large, is cut short or never comes is a failure', async () => {
+test('a reply that is too large, is cut short, changes protocol or never comes is a failure', async () => {
   const large = await gatewayOf((response) => response.write('<'.repeat(1 << 20)));
   const cut = await gatewayOf((response) => response.write('<', () => response.destroy()));
   const silent = await gatewayOf((response) => response.write('<'));
+  const upgraded = await gatewayOf((response) =>
+    response.writeHead(101, { Connection: 'upgrade', Upgrade: 'x' }).end(),
+  );
   await Promise.all([
+    expect(upgraded.map(PORT, WANTED)).rejects.toThrow('The gateway failed over UPnP'),
     expect(large.map(PORT, WANTED)).rejects.toThrow('more than 262144 B'),
     expect(cut.map(PORT, WANTED)).rejects.toThrow('The gateway failed over UPnP'),
     expect(silent.map(PORT, WANTED)).rejects.toThrow('no reply within 3000 ms'),

@@ -25,8 +25,11 @@ export async function callGateway(clock: Clock, url: URL, call: HttpCall): Promi
   const timer = clock.after(TIMEOUT, () => cut(`no reply within ${TIMEOUT} ms`));
   // A failure after the head has come also ends the reading of the body, which reports it.
   outgoing.on('error', () => {});
+  // After a reply of 101, Node closes the request with neither a response nor an error.
+  const closed = new AbortController();
+  outgoing.on('close', () => closed.abort());
   try {
-    const [response] = (await once(outgoing.end(body), 'response')) as [IncomingMessage];
+    const [response] = (await once(outgoing.end(body), 'response', { signal: closed.signal })) as [IncomingMessage];
     let text = '';
     for await (const chunk of response.setEncoding('latin1')) {
       text += chunk;
