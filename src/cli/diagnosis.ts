@@ -128,19 +128,24 @@ function wayIn(status: NatStatus): string {
   if (failed.some(({ source }) => source === 'interface')) {
     return `The address is public, so a firewall is in the way. Open the ports ${ports.join(', ')}.`;
   }
+  const allow = `Allow NAT-PMP or UPnP on the router; or ${byHand}.`;
+  // A router keeps quiet both when its settings forbid mapping and when it has no public address.
+  if (mapping.state === 'refused' && mapping.externalHost === undefined) {
+    return `${allow} If the router's own address is not public, a second NAT lies beyond it.`;
+  }
   if (hasSecondNat(status)) {
     return 'A second NAT seems to lie beyond the gateway. If it is yours, put one of the two in bridge mode. If not, ask your provider for a public address.';
   }
   if (mapping.state === 'mapped')
     return "The ports are mapped, so a firewall is in the way. Check this machine's, then the router's.";
   if (mapping.state === 'off') return `Switch plugins.nat.mapping on; or ${byHand}.`;
-  return `Allow NAT-PMP or UPnP on the router; or ${byHand}.`;
+  return allow;
 }
 
 function adviceOnUdp({ behaviour, silentServers }: UdpStatus): string[] {
-  if (behaviour === 'blocked')
-    return ['Let UDP out through the firewall. Until then, links to nodes behind other NATs stay relayed.'];
-  return silentServers.length > 0 ? ['Check the names and ports in plugins.nat.stun.'] : [];
+  const servers = silentServers.length > 0 ? ['Check the names and ports in plugins.nat.stun.'] : [];
+  if (behaviour !== 'blocked') return servers;
+  return [...servers, 'Let UDP out through the firewall. Until then, links to nodes behind other NATs stay relayed.'];
 }
 
 function adviceForHidden({ relays }: NatStatus): string[] {

@@ -25,6 +25,16 @@ test.for<[string, Partial<NatStatus>, RegExp[]]>([
   ['a private external address', { mapping: { ...mapped, externalHost: '100.64.0.2' } }, [/second NAT/]],
   ['an external address that peers do not see', { mapping: { ...mapped, externalHost: '192.0.2.9' } }, [/second NAT/]],
   ['a mapping that does not work', { mapping: { ...mapped, externalHost: '192.0.2.1' } }, [/mapped, so a firewall/]],
+  [
+    'a gateway that refuses even to give its address',
+    { mapping: { ...mapped, state: 'refused', ports: [] } },
+    [/^Allow NAT-PMP or UPnP.*second NAT/],
+  ],
+  [
+    'a silent STUN server, and nobody else to ask',
+    { udp: { behaviour: 'blocked', endpoints: [], silentServers: ['192.0.2.9:9'] } },
+    [/UPnP/, /plugins\.nat\.stun/, /UDP/],
+  ],
   ['a firewall', { addresses: [{ ...failed, source: 'interface' }] }, [/Open the ports 7400 \(tcp\)/]],
   [
     'no relay, and no UDP',
