@@ -70,7 +70,11 @@ export class ArqTransport<P> implements Transport {
     const hosts = dialableHosts(local.host).filter((host) => isIpv6(host) === isIpv6(local.host));
     return {
       addresses: hosts.map((host) => addressOf(scheme, { host, port: local.port })),
-      close: async () => port.stopListening(),
+      async close() {
+        port.stopListening();
+        // With no connection left the socket closes too, and the caller may want its port at once.
+        if (!port.open) await port.closed;
+      },
     };
   }
 

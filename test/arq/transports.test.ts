@@ -1,9 +1,11 @@
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
 import { networkInterfaces } from 'node:os';
 import { bytes, configure, createNode, Datagrams, parseAddress, request } from 'peerbus';
 import { Kcp } from 'peerbus/kcp';
 import { simulate } from 'peerbus/sim';
 import { Utp } from 'peerbus/utp';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { KCP } from '../../plugins/kcp/dialect.js';
 import { UTP } from '../../plugins/utp/dialect.js';
 import { bare, rest } from './bare.js';
@@ -57,6 +59,15 @@ describe.each([
         await peer.disconnect();
         await expect.poll(sockets, { timeout: 30_000 }).toBe(1);
       }
+    });
+
+    test('a port is free again as soon as its idle listener has closed', async () => {
+      const { port, listener } = await (await bare(dialect)).listen();
+      await listener.close();
+      const socket = createSocket('udp4');
+      onTestFinished(() => void socket.close());
+      await once(socket.bind(port, '127.0.0.1'), 'listening');
+      expect(socket.address().port).toBe(port);
     });
 
     test('a port in use, a missing port and a bad option are coded errors', async () => {
