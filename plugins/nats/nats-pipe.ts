@@ -9,6 +9,8 @@ const PROBE_TICKS = 4;
 const ACK_EVERY = 128 * 1024;
 /** So that a sender never waits for a tick. */
 export const MIN_WINDOW = 2 * ACK_EVERY;
+/** A peer that grants a byte at a time could else have a window held, and sent again, as a million frames. */
+const MAX_UNACKNOWLEDGED = 8192;
 
 /** How a pipe reaches its far end. */
 export interface Carrier {
@@ -162,7 +164,7 @@ export class NatsPipe extends Pipe {
 
   private flush(): void {
     const limit = Math.min(this.limit, this.acknowledged + this.settings.window);
-    while (this.unsent.length > 0 && this.sent < limit) {
+    while (this.unsent.length > 0 && this.sent < limit && this.unacknowledged.length < MAX_UNACKNOWLEDGED) {
       const data = this.unsent.take(Math.min(this.unsent.length, limit - this.sent, this.carrier.maxData()));
       this.sendNew({ kind: DATA, offset: this.sent, data }, data.length);
     }

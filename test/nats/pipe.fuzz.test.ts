@@ -108,6 +108,15 @@ test('a flood of gap reports has the window sent again only once in a tick', () 
   expect(end.bytesSent).toBe(2000);
 });
 
+test('a peer that acknowledges nothing has only so many frames held for it, and the rest follows later', () => {
+  const writes = 9000;
+  const { ends } = wire();
+  for (let index = 0; index < writes; index++) ends[0].pipe.write([SOURCE.subarray(index, index + 1)]);
+  expect(ends[0].bytesSent).toBe(8192);
+  ends[0].pipe.take(decodeFrame(encodeFrame({ received: 8192 })));
+  expect(ends[0].bytesSent).toBe(writes);
+});
+
 test.each([
   ['data past the window', { kind: DATA, data: new Uint8Array(MIN_WINDOW + 1) }],
   ['an acknowledgement of what was not sent', { kind: DATA, received: 1 }],
