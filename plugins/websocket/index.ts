@@ -33,9 +33,12 @@ export class Ws {
   private readonly clock = inject(Clock);
   private readonly log = inject(Logger);
   private readonly door: Door;
+  /** Out of sight of whatever prints this object, since it holds the TLS key. */
+  readonly #options: WsOptions;
 
-  constructor(private readonly options: WsOptions = {}) {
+  constructor(options: WsOptions = {}) {
     checkWsOptions(options);
+    this.#options = options;
     this.door = new Door(options, this.log);
     const { server } = options;
     inject(Seams).addTransport({
@@ -62,7 +65,7 @@ export class Ws {
     const server = this.createServer(address);
     const { limits } = this.node;
     // Behind a proxy every connection has the proxy's IP.
-    const lobby = new Lobby(this.clock, this.options.proxies ? { ...limits, maxPerIp: Infinity } : limits);
+    const lobby = new Lobby(this.clock, this.#options.proxies ? { ...limits, maxPerIp: Infinity } : limits);
     server.on('connection', (socket) => lobby.enter(socket));
     onUpgrade(server, address.path, (request, socket, head) => {
       this.door.answer(address.scheme, request, socket, head, (pipe) => {
@@ -87,7 +90,7 @@ export class Ws {
 
   private createServer(address: Address): Server {
     if (address.scheme === 'ws') return createServer(askForUpgrade);
-    if (this.options.tls) return createSecureServer(this.options.tls, askForUpgrade);
+    if (this.#options.tls) return createSecureServer(this.#options.tls, askForUpgrade);
     const advice =
       "Give Ws the option 'tls' or 'server'. Behind a proxy that has one, listen on ws:// and advertise wss://";
     throw new PeerbusError('LISTEN_FAILED', `Cannot listen on ${urlOf(address)} without a certificate. ${advice}.`);

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { connect } from 'node:net';
+import { inspect } from 'node:util';
 import { configure, createNode, parseAddress } from 'peerbus';
 import { Ws } from 'peerbus/websocket';
 import { expect, onTestFinished, test, vi } from 'vitest';
@@ -77,6 +78,11 @@ test('wss:// keeps the name that the certificate is for, and a dial checks that 
   await using dialer = await dialing({ ca: tls.cert });
   expect((await dialer.connect(node.addresses)).id).toBe(node.id);
   await expect(listening({}, { listen: 'wss://127.0.0.1:0' })).rejects.toThrow('without a certificate');
+});
+
+test('printing the plugin shows no TLS key', async () => {
+  await using node = await dialing({ tls: { key: 'c0ffee' } });
+  expect(inspect(node.get(Ws))).not.toContain('c0ffee');
 });
 
 test("a foreign site cannot reach a node through a browser on the node's machine, and the log says so once", async () => {
