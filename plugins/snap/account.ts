@@ -1,7 +1,8 @@
 import { equalBytes } from '@noble/curves/utils.js';
 import { PeerbusError } from '../../src/core.js';
-import { trieRoot } from '../eth/index.js';
+import { type TrieLeaf, trieRoot } from '../eth/index.js';
 import { keccak256, type RlpSchema, rlp } from '../rlpx/index.js';
+import { FIRST_LIST } from './trie-node.js';
 
 /** An account as the state holds it. */
 export interface Account {
@@ -50,6 +51,15 @@ export function decodeAccount(value: Uint8Array): Account {
   } catch (cause) {
     throw new PeerbusError('BAD_STATE', 'The root is not that of a state: a leaf of it is no account.', { cause });
   }
+}
+
+/**
+ * Storage and accounts share one table of nodes. A trie of accounts that was stored as some account's storage would lack
+ * its own storage and code, and yet pass for whole. An account is a list, so no slot may be one.
+ */
+export function checkSlots(leaves: readonly TrieLeaf[]): void {
+  if (leaves.every(({ value }) => (value[0] ?? FIRST_LIST) < FIRST_LIST)) return;
+  throw new PeerbusError('BAD_STATE', "The root is not that of a state: a leaf of an account's storage is no slot.");
 }
 
 export function hasStorage({ storageRoot }: Account): boolean {

@@ -1,7 +1,7 @@
 import { equalBytes } from '@noble/curves/utils.js';
 import { bytesToHex } from '@noble/hashes/utils.js';
 import type { TrieLeaf } from '../eth/index.js';
-import { decodeAccount, EMPTY_ROOT, hasCode, hasStorage } from './account.js';
+import { checkSlots, decodeAccount, EMPTY_ROOT, hasCode, hasStorage } from './account.js';
 import { Crew } from './crew.js';
 import { after, type Cursors, shareOf, split } from './cursors.js';
 import { Fetcher, type FetchScope } from './fetcher.js';
@@ -107,7 +107,8 @@ export class Round {
   /** Writes a range, after all that its leaves refer to. Resolves to what is left of its span. */
   private async take({ account }: Trie, span: Span, { leaves, proven }: Range): Promise<Span | undefined> {
     const { nodes, more } = proven as ProvenRange;
-    if (!account) await this.completeAccounts(leaves, (trie) => this.fetchStorage(trie));
+    if (account) checkSlots(leaves);
+    else await this.completeAccounts(leaves, (trie) => this.fetchStorage(trie));
     await this.host.state.write({ nodes, codes: [] });
     this.host.tally[account ? 'slots' : 'accounts'] += leaves.length;
     const last = leaves.at(-1)?.key ?? LAST_KEY;
@@ -168,6 +169,7 @@ export class Round {
     const node = await this.nodes.get({ account, path, hash });
     const { leaf, children } = decodeNode(node.bytes, path);
     await this.crew.each(children, (child) => this.heal(child, account));
+    if (leaf && account) checkSlots([leaf]);
     if (leaf && !account) {
       await this.completeAccounts([leaf], (trie) => this.heal({ path: '', hash: trie.root }, trie.account));
     }

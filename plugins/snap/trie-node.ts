@@ -6,9 +6,10 @@ import { keccak256, rlp } from '../rlpx/index.js';
 export const KEY_LENGTH = 64;
 export const FIRST_KEY = '0'.repeat(KEY_LENGTH);
 export const LAST_KEY = 'f'.repeat(KEY_LENGTH);
+/** The least first byte of a list in RLP. */
+export const FIRST_LIST = 0xc0;
 
 const HASH_SIZE = 32;
-const FIRST_LIST = 0xc0;
 const items = rlp(rlp.list(rlp.raw, { max: 17 }));
 const string = rlp(rlp.bytes);
 

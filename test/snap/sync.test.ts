@@ -1,7 +1,8 @@
-import { createBlock } from 'peerbus/eth';
+import { createBlock, trieRoot } from 'peerbus/eth';
 import { Snap, type StateWrite, stateRoot } from 'peerbus/snap';
 import { expect, test } from 'vitest';
-import { decodeAccount, hasCode, hasStorage } from '../../plugins/snap/account.js';
+import { decodeAccount, encodeAccount, hasCode, hasStorage, NO_CODE } from '../../plugins/snap/account.js';
+import { buildState } from '../../plugins/snap/import.js';
 import { decodeNode } from '../../plugins/snap/trie-node.js';
 import { countRequests, grow, hashOf, hex, LIES, NETWORK, onNet, tamper } from '../eth/support.js';
 import { toHex } from '../support/vectors.js';
@@ -139,6 +140,25 @@ test("with no root it takes that of Eth's head, and moves on when that block is 
     expect(await sync.done).toMatchObject({ root: eth.head.stateRoot });
     expect(await snap.account(eth.head.stateRoot, small[3].address)).toMatchObject({ balance: small[3].balance });
   }));
+
+test.each(['ranges', 'healing'])(
+  'in %s, a root that has a real state as its storage cannot make that seem whole',
+  (phase) =>
+    onNet(async (net) => {
+      const [earlier, real] = [buildState(accounts.slice(1, 3)), buildState(accounts.slice(20, 25))];
+      const value = encodeAccount({ nonce: 0n, balance: 0n, storageRoot: real.root, codeHash: NO_CODE });
+      const nodes = [];
+      const forged = trieRoot([{ key: toHex(hashOf('forged')), value }], (hash, bytes) => nodes.push({ hash, bytes }));
+      const client = await addSnap(net);
+      const { snap } = client;
+      await serveSnap(net, client, serving(earlier, real, { nodes, codes: [] }));
+      if (phase === 'healing') await snap.sync({ root: earlier.root }).done;
+      const failure = await snap.sync({ root: forged }).done.catch((thrown) => thrown);
+      await snap.sync({ root: real.root }).done;
+      expect(await missing(snap.state, real)).toBe(0);
+      expect(failure).toMatchObject({ code: 'BAD_STATE' });
+    }),
+);
 
 test('a sync fails with a code, and another may then start', () =>
   onNet(async (net) => {
