@@ -208,6 +208,8 @@ export class RunningSync implements Sync {
       await this.host.canonical.write(blocks);
       await staging.release(blocks.map(({ header }) => header));
       this.report({});
+      // Headers and empty blocks need no request, and a store in memory never lets I/O have a turn.
+      await new Promise<void>((resolve) => this.host.clock.nextTurn(resolve));
     };
     async function* batches(): AsyncGenerator<Header[]> {
       for (let first = from; first <= to; first += READ_BATCH) {
@@ -225,8 +227,6 @@ export class RunningSync implements Sync {
     for await (const batch of batches()) {
       this.signal.throwIfAborted();
       await take(batch.map((header) => ({ header })));
-      // A store in memory never lets I/O have a turn.
-      await new Promise<void>((resolve) => this.host.clock.nextTurn(resolve));
     }
   }
 

@@ -1,5 +1,5 @@
-import type { Store } from 'peerbus';
-import { type Block, Eth, NewBlockHashes, type SyncProgress } from 'peerbus/eth';
+import { configure, createNode, type Store } from 'peerbus';
+import { type Block, createBlock, Eth, NewBlockHashes, type SyncProgress } from 'peerbus/eth';
 import { describe, expect, test } from 'vitest';
 import { chainOf, countRequests, enodeOf, grow, hashOf, LIES, NETWORK, onNet, tamper, tip } from './support.js';
 
@@ -51,6 +51,22 @@ test.each([
     expect(next.eth.statusOf(await next.node.connect(enodeOf(client.node)))).toMatchObject({ earliest, latest: 300 });
   }),
 );
+
+test('a run of empty blocks, which needs no request, lets I/O have a turn', async () => {
+  const empty = [createBlock(genesis)];
+  while (empty.length < 200) empty.push(createBlock(tip(empty)));
+  const plugins = (options = {}) => [configure(Eth, { network: NETWORK, ...options })];
+  await using server = await createNode({ listen: 'enode://127.0.0.1:0', plugins: plugins(own(empty)) });
+  await using node = await createNode({ plugins: plugins() });
+  await node.connect(server.addresses);
+  const eth = node.get(Eth);
+  const phaseAtTurn = new Promise((resolve) =>
+    eth.events.on('head', () => setImmediate(() => resolve(sync.progress.phase))),
+  );
+  const sync = eth.sync({ head: tip(empty).hash });
+  await sync.done;
+  expect(await phaseAtTurn).toBe('blocks');
+});
 
 describe('with a bad peer', () => {
   test.each(['get-block-headers', 'get-block-bodies', 'get-receipts'])(
