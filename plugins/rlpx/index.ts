@@ -10,6 +10,7 @@ import {
   parseAddress,
   plugin,
   Random,
+  rules,
   Seams,
 } from '../../src/core.js';
 import type { Hello } from './base-protocol.js';
@@ -82,11 +83,12 @@ export class Rlpx {
    * Shakes hands with a node, hangs up, and resolves to what it said of itself. It makes no peer, and needs no shared
    * capability. It fails as `connect` does.
    */
-  async hello(enode: string): Promise<Hello> {
+  async hello(enode: string, options: { readonly signal?: AbortSignal | undefined } = {}): Promise<Hello> {
+    checkOptions('hello()', options, { signal: rules.signal });
     parseEnode(enode);
     const inquiry: { address: string; answer?: Hello | Cause } = { address: formatAddress(parseAddress(enode)) };
     this.inquiries.add(inquiry);
-    await this.seams.probe(enode).finally(() => this.inquiries.delete(inquiry));
+    await this.seams.probe(enode, options.signal).finally(() => this.inquiries.delete(inquiry));
     // A probe succeeds only once the node has been heard.
     const answer = inquiry.answer as Hello | Cause;
     if ('id' in answer) return answer;

@@ -4,6 +4,7 @@ import { ETH, SNAP } from '@ethereumjs/devp2p';
 import { parseEnode } from 'peerbus/rlpx';
 import { expect, onTestFinished, test } from 'vitest';
 import { readEnodes } from '../../src/cli/config/enode-list.js';
+import { WaitLimit } from '../../src/cli/wait-limit.js';
 import { sandbox } from '../cli/command.js';
 import { onTcp } from '../support/world.js';
 import { ethereumjs } from './ethereumjs.js';
@@ -53,6 +54,19 @@ test('handshake tries all nodes at once, and says why each failed', async () => 
   expect(results).toEqual(silent.map((enode) => ({ enode, ok: false, error })));
   expect(log.slice(0, 3)).toEqual(['came', 'came', 'came']);
   expect([code, JSON.parse(stderr).error.message]).toEqual([3, '3 of 3 handshakes failed.']);
+});
+
+test("a node's time does not run while the command is busy", async () => {
+  const limit = new WaitLimit(100, new Error('late'));
+  let stalledUntil = 0;
+  const waited = limit.run(async (signal) => {
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 150);
+    stalledUntil = performance.now();
+    await once(signal, 'abort');
+    return signal.reason.message;
+  });
+  expect(await waited).toBe('late');
+  expect(performance.now() - stalledUntil).toBeGreaterThan(90);
 });
 
 test('handshake fails if one node of several does', () =>

@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
 import type { Hello } from '../../../plugins/rlpx/index.js';
 import { PeerbusError } from '../../node/errors.js';
@@ -7,9 +7,14 @@ import { usageError } from '../failure.js';
 import { repeated, wholeNumber } from '../flag-values.js';
 import { Output } from '../output.js';
 import { stopSignal, unlessAborted } from '../signals.js';
+import { WaitLimit } from '../wait-limit.js';
 
 /** Past this many open sockets, a handshake waits for another to end. */
 const MAX_AT_ONCE = 512;
+/** Milliseconds between starts: about what one handshake computes. Piled up, they would miss the 5 s that geth allows. */
+const SPACING = 5;
+/** The node's own limits go by the wall clock, and are only a last resort here. */
+const LIMITS = { dialTimeout: 60_000, handshakeTimeout: 60_000 };
 
 interface HandshakeFlags {
   readonly timeout: number;
@@ -26,7 +31,7 @@ export function handshakeCommand(program: Command): void {
       'Shake hands over RLPx with all the given nodes at once, and print the client and capabilities of each, or why ' +
         'it failed. It exits with 0 only if there was a valid enode, and every valid one succeeded.',
     )
-    .option('-t, --timeout <ms>', 'the time for each node, from 100 to 10000', wholeNumber(100, 10_000), 1000)
+    .option('-t, --timeout <ms>', 'how long to wait for each node, from 100 to 10000', wholeNumber(100, 10_000), 1000)
     .option('-r, --remote <enode>', 'a node, as enode://KEY@host:port; may be repeated', repeated)
     .option('-f, --file <file>', 'a file with one enode a line', repeated)
     .addHelpText(
@@ -44,8 +49,8 @@ async function handshake({ timeout, remote = [], file = [] }: HandshakeFlags, co
   const enodes = await readEnodes(remote, file, output);
   if (enodes.length === 0) throw usageError('There is no valid enode. Give one with -r, or a file of them with -f.');
 
-  const limits = { dialTimeout: timeout, handshakeTimeout: 2 * timeout };
-  const node = await createNode({ plugins: [Rlpx], limits, logger: false });
+  const node = await createNode({ plugins: [Rlpx], limits: LIMITS, logger: false });
+  const limit = new WaitLimit(timeout, new PeerbusError('TIMEOUT', `The handshake took more than ${timeout} ms (-t).`));
   const running = new Set<Promise<unknown>>();
   let failures = 0;
   const succeeded = (enode: string, { client, capabilities }: Hello): void => {
@@ -54,21 +59,18 @@ async function handshake({ timeout, remote = [], file = [] }: HandshakeFlags, co
   };
   const failed = (enode: string, error: PeerbusError): void => {
     if (node.signal.aborted) return;
-    const { code } = error;
-    const message = code === 'TIMEOUT' ? `The handshake took more than ${timeout} ms (-t).` : error.message;
+    const { code, message } = error;
     failures++;
     output.result({ enode, ok: false, error: { code, message } }, `${enode}  failed  ${message} [${code}]`);
   };
   const shakeAll = async (): Promise<void> => {
     for (const enode of enodes) {
-      const shaking: Promise<unknown> = node
-        .get(Rlpx)
-        .hello(enode)
+      const shaking: Promise<unknown> = limit
+        .run((signal) => node.get(Rlpx).hello(enode, { signal }))
         .then(succeeded.bind(undefined, enode), failed.bind(undefined, enode))
         .finally(() => running.delete(shaking));
       running.add(shaking);
-      // A turn apart, so that no node's time is spent on the cryptography of all the others.
-      await (running.size < MAX_AT_ONCE ? nextTurn() : Promise.race(running));
+      await (running.size < MAX_AT_ONCE ? sleep(SPACING) : Promise.race(running));
     }
     await Promise.all(running);
   };
