@@ -74,12 +74,14 @@ test('each plugin has a subpath, and an import loads only the plugins that it us
   });
   const loaded = async (...names: string[]) => {
     const { stdout } = await node(['main.js', ...names], folder);
-    return [...new Set(stdout.match(/(?<=dist\/)(src\/core|plugins\/\w+)/g))].sort();
+    return [...new Set(stdout.match(/(?<=dist\/)(src\/core|plugins\/[\w-]+)/g))].sort();
   };
   const plugins = readdirSync(join(ROOT, 'plugins')).sort();
   expect(await loaded('peerbus/core')).toEqual(['src/core']);
   expect(await loaded('peerbus')).toEqual(['plugins/keepalive', 'plugins/noise', 'plugins/tcp', 'src/core']);
-  expect(await loaded(...plugins.map((name) => `peerbus/${name}`))).toHaveLength(plugins.length + 1);
+  // The engine of uTP and KCP is not exported, and comes with them.
+  const subpaths = plugins.filter((name) => name !== 'arq').map((name) => `peerbus/${name}`);
+  expect(await loaded(...subpaths)).toHaveLength(plugins.length + 1);
 });
 
 test('close settles a dial, a handshake, a request and a timer, and the process ends by itself', async () => {
