@@ -13,6 +13,8 @@ const EAGER: Appetite = { roundTrips: 3, shortest: 3 };
 /** What a window allows beyond the path's need queues in the kernel, ahead of every urgent message. */
 const SPARING: Appetite = { roundTrips: 2, shortest: 0.25 };
 
+/** A sparing window is halved when it lasts this many times as long as is enough. */
+const EXCESS = 2.5;
 /** A slow consumer returns what credit it has this often, so that its sender does not take it for stalled. */
 const SLOW_GRANT_INTERVAL = 250;
 
@@ -21,7 +23,10 @@ export interface WindowContext {
   now(): number;
   /** The shortest round trip seen, if there is one yet. */
   roundTrip(): number | undefined;
+  /** Measures one more. */
+  ping(): void;
   widen(size: number, extra: number): boolean;
+  narrow(extra: number): void;
 }
 
 /** How much credit one stream gives its sender, and when. It grows to fit the path's bandwidth and delay. */
@@ -48,7 +53,7 @@ export class ReceiveWindow {
     this.grantedAt = context.now();
     this.epochBytes += this.size - this.credit - unread;
     if (this.epochBytes >= this.size) this.endEpoch(unread, context);
-    const granted = this.size - this.credit - unread;
+    const granted = Math.max(0, this.size - this.credit - unread);
     this.credit += granted;
     return granted;
   }
@@ -58,9 +63,20 @@ export class ReceiveWindow {
     const roundTrip = context.roundTrip();
     const elapsed = this.grantedAt - this.epochStart;
     const { roundTrips, shortest } = this.sparing ? SPARING : EAGER;
-    const quick = roundTrip !== undefined && elapsed < roundTrips * Math.max(roundTrip, shortest);
-    if (quick && unread === 0 && this.size < MAX_WINDOW && context.widen(this.size, this.size)) this.size *= 2;
+    const enough = roundTrip === undefined ? 0 : roundTrips * Math.max(roundTrip, shortest);
+    const quick = elapsed < enough;
+    const grows = quick && unread === 0 && this.size < MAX_WINDOW && context.widen(this.size, this.size);
+    if (grows) this.size *= 2;
+    else if (this.sparing && this.size > INITIAL_WINDOW) this.trim(elapsed > EXCESS * enough, context);
     this.epochStart = this.grantedAt;
     this.epochBytes = 0;
+  }
+
+  /** A link's first round trips include its set-up, and make a near peer look distant, so it goes on measuring. */
+  private trim(isTooLarge: boolean, context: WindowContext): void {
+    context.ping();
+    if (!isTooLarge) return;
+    this.size /= 2;
+    context.narrow(this.size);
   }
 }

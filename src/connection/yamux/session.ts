@@ -196,7 +196,7 @@ export class YamuxSession implements PipeReader, StreamContext {
     if (this.streams.get(stream.id) !== stream) return;
     this.streams.delete(stream.id);
     this.queue.remove(stream);
-    this.owner.host.budget.narrow(stream.growth);
+    this.narrow(stream.growth);
   }
 
   fail(thrown: unknown): void {
@@ -216,6 +216,10 @@ export class YamuxSession implements PipeReader, StreamContext {
 
   widen(size: number, extra: number): boolean {
     return this.owner.host.budget.widen(size, extra);
+  }
+
+  narrow(extra: number): void {
+    this.owner.host.budget.narrow(extra);
   }
 
   private add(stream: YamuxStream): YamuxStream {
