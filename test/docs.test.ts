@@ -1,12 +1,12 @@
 // Compiles and runs the code in README.md and docs/. Each `ts` or `js` block is a whole program, which must exit with 0
 // by itself. After the language, `compile-only` marks one that would run for long, and `file=NAME` marks a block of any
 // language as a file that the page's later blocks can import or read.
-import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { beforeAll, describe, expect, test, vi } from 'vitest';
+import { blocksOf, manual } from './support/markdown.js';
 import { node, project, ROOT, TSC } from './support/programs.js';
 
-const FENCED = /^( *)(`{3,})(.*)\n([\s\S]*?)^ *\2`* *$/gm;
 const EXTENSIONS: Record<string, string> = { ts: 'ts', typescript: 'ts', js: 'js', javascript: 'js', cjs: 'cjs' };
 
 interface Program {
@@ -22,11 +22,7 @@ interface Program {
 function programsOf(page: string, markdown: string): Program[] {
   const programs: Program[] = [];
   const named: Record<string, string> = {};
-  for (const { 1: indent, 3: info, 4: body, index } of markdown.matchAll(FENCED)) {
-    const line = markdown.slice(0, index).split('\n').length;
-    const [language, ...markers] = info.trim().split(/\s+/);
-    const code = body.replace(new RegExp(`^${indent}`, 'gm'), '');
-    const name = markers.find((marker) => marker.startsWith('file='))?.slice('file='.length);
+  for (const { line, language, markers, file: name, code } of blocksOf(markdown)) {
     if (name) named[name] = code;
     const extension = EXTENSIONS[language];
     if (!extension) continue;
@@ -98,10 +94,7 @@ beforeAll(async () => {
 });
 
 describe('the code in the docs', () => {
-  const pages = [...readdirSync(ROOT), ...readdirSync(join(ROOT, 'docs'), { recursive: true }).map((n) => `docs/${n}`)];
-  const programs = pages
-    .filter((page) => /^(README|docs\/.*)\.md$/.test(page))
-    .flatMap((page) => programsOf(page, readFileSync(join(ROOT, page), 'utf8')));
+  const programs = [...manual()].flatMap(([page, markdown]) => programsOf(page, markdown));
   let faultOf: Awaited<ReturnType<typeof compile>>;
 
   beforeAll(async () => {
