@@ -98,7 +98,9 @@ export class Calls implements WaitOwner<Call> {
     }
     this.validating ??= new Set();
     this.validating.add(id);
+    this.exchange.account.handle(bytes.length);
     verdict.then((valid) => {
+      this.exchange.account.handle(-bytes.length);
       this.validating?.delete(id);
       this.conclude(reply, type, valid);
     });

@@ -150,7 +150,7 @@ export class Inbox implements Waiter, Screener {
     if (this.ended ?? refusal) reject(this.ended ?? refusal);
     else if (bytes.length > limit)
       this.dispatcher.drop(message, unreadable(message, bytes.length, limit, this.peer.id));
-    else this.queueOf(DELIVERY_LANE).push(message, false);
+    else this.enqueue(message, false);
     return promise;
   }
 
@@ -204,6 +204,16 @@ export class Inbox implements Waiter, Screener {
 
   hold(message: Received): void {
     this.holding().hold(message);
+  }
+
+  enteredHook(message: Received): number {
+    this.hold(message);
+    this.exchange.account.handle(message.cost);
+    return message.cost;
+  }
+
+  leftHook(cost: number): void {
+    this.exchange.account.handle(-cost);
   }
 
   screened(message: Received): void {
@@ -260,10 +270,16 @@ export class Inbox implements Waiter, Screener {
     if (this.ended) return;
     const queued = this.queues?.[message.lane]?.isEmpty === false;
     if (this.exchange.services.hooks.screens || queued || this.barriers?.any) {
-      this.queueOf(message.lane).push(message, unknown);
+      this.enqueue(message, unknown);
     } else {
       this.screened(message);
     }
+  }
+
+  private enqueue(message: Received, unknown: boolean): void {
+    const isEvicted = this.exchange.services.memory.overrun && this.evictFor(message, undefined);
+    if (isEvicted) message.receipt?.reject(this.ended as PeerbusError);
+    else this.queueOf(message.lane).push(message, unknown);
   }
 
   /** Gives the message to a `peer.next`, if one waits for it. */
@@ -282,13 +298,14 @@ export class Inbox implements Waiter, Screener {
   }
 
   /**
-   * What a handler keeps cannot be taken back, so a node that is far past its memory drops the peer before it hands over
-   * more than a modest amount. Returns whether that has ended the link.
+   * What a hook or handler keeps cannot be taken back, so a node that is far past its memory drops the peer before it
+   * hands over more than a modest amount. Returns whether that has ended the link.
+   * @param type What to weigh its value as. Nothing is decoded for the hooks, which may refuse it unread.
    */
-  private evictFor(message: Received, type: Type): boolean {
+  private evictFor(message: Received, type: Type | undefined): boolean {
     const { account } = this.exchange;
     const bytes = message.cost > 0 ? 0 : message.bytes.length;
-    const weigh = (): number => (!message.weighed && reads(message, type) && message.footprint()) || 0;
+    const weigh = (): number => (type && !message.weighed && reads(message, type) && message.footprint()) || 0;
     if (account.isImmodestWith(bytes) || account.isImmodestWith(bytes + weigh())) account.holder.evict();
     return this.ended !== undefined;
   }

@@ -6,6 +6,9 @@ export interface Screener {
   isBarred(message: Received): boolean;
   /** The message must wait, and so counts against its lane. */
   hold(message: Received): void;
+  /** An async hook has the message, whether or not the link lasts. Returns what to give `leftHook` when it is done. */
+  enteredHook(message: Received): number;
+  leftHook(cost: number): void;
   /** The message has passed all hooks, or been refused; and so have all before it. */
   screened(message: Received): void;
 }
@@ -39,7 +42,7 @@ export class ScreeningQueue {
     };
     const verdict = this.hooks.validate(message);
     if (typeof verdict === 'boolean') conclude(verdict);
-    else verdict.then(conclude);
+    else this.after(verdict, message, conclude);
     if (this.messages.at(-1) === message) this.inbox.hold(message);
   }
 
@@ -76,10 +79,19 @@ export class ScreeningQueue {
 
     const pending = this.hooks.receive(message);
     message.phase = pending ? 'receiving' : 'received';
-    pending?.then(() => {
+    if (!pending) return true;
+    this.after(pending, message, () => {
       message.phase = 'received';
       this.advance();
     });
     return true;
+  }
+
+  private after<T>(hook: Promise<T>, message: Received, next: (result: T) => void): void {
+    const cost = this.inbox.enteredHook(message);
+    hook.then((result) => {
+      this.inbox.leftHook(cost);
+      next(result);
+    });
   }
 }

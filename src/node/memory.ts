@@ -29,7 +29,7 @@ export class MemoryPool {
   /** The sum of all windows' growth: what peers could add without asking. */
   growth = 0;
   private total = 0;
-  /** The part of the total that is in the handlers of peers who have gone. To drop others would not free it. */
+  /** The part of the total in the hooks and handlers of peers who have gone. To drop others would not free it. */
   private orphaned = 0;
   private timer: Timer | undefined;
   private evictionDue = false;
@@ -110,7 +110,7 @@ export class MemoryPool {
 export class Account implements LinkBudget {
   private linkBytes = 0;
   private messageBytes = 0;
-  /** The part of `messageBytes` that is in handlers, which run on when the link ends. */
+  /** What is in hooks and handlers, which run on when the link ends. */
   private handlerBytes = 0;
   private growth = 0;
   private closed = false;
@@ -146,7 +146,7 @@ export class Account implements LinkBudget {
     this.pool.charge(bytes);
   }
 
-  /** Says that held bytes have entered a handler, or left it if `bytes` is negative. */
+  /** Says that bytes have entered a hook or handler, or left it if `bytes` is negative. */
   handle(bytes: number): void {
     this.handlerBytes += bytes;
     if (this.closed) this.orphan(bytes);

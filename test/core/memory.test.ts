@@ -80,3 +80,47 @@ for (const [handler, wait] of [
       expect(queued).toBeLessThanOrEqual(10 * MiB);
     }));
 }
+
+test.each(['validate', 'receive'])('async %s hooks count after their peer has gone, until they end', (hook) =>
+  onSim(async (world) => {
+    let gate = latch();
+    let started = 0;
+    class Slow {
+      [hook] = (ctx) => !ctx.is(Packed) || (++started && gate.opened);
+    }
+    const node = await world.add({ limits: { memory: 4 * MiB }, plugins: [Slow] });
+    node.on(Fetch, () => Uint8Array.of(1));
+    const [modest, visitor] = [await (await world.add()).connect(node.addresses), await world.add()];
+    for (const _ of range(2)) {
+      started = 0;
+      for (const _ of range(10)) {
+        const peer = await visitor.connect(node.addresses);
+        await peer.send(Packed, ZEROS);
+        await world.sleep(200);
+        peer.abort();
+      }
+      expect(started).toBe(5);
+      expect(await modest.request(Fetch, 0)).toHaveLength(1);
+      gate.open();
+      gate = latch();
+    }
+  }),
+);
+
+test('a reply in an async validate counts after its peer has gone', () =>
+  onSim(async (world) => {
+    const gate = latch();
+    class Slow {
+      validate = (ctx) => ctx.kind !== 'reply' || gate.opened;
+    }
+    const { a, b, toB } = await pair(world, { limits: { memory: MiB }, plugins: [Slow] });
+    const { memory } = RemotePeer.sessionOf(toB).services;
+    b.on(Fetch, () => ZEROS);
+    const replies = range(2).map(() => toB.request(Fetch, 0));
+    await world.sleep(2000);
+    toB.abort();
+    expect([a.peers.size, memory.exhausted]).toEqual([0, true]);
+    gate.open();
+    await Promise.all(replies);
+    expect(memory.exhausted).toBe(false);
+  }));
