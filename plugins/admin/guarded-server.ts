@@ -8,6 +8,7 @@ import { dataOf, disclose, reasonOf, statusOf } from './failures.js';
 import { bindingOf, GUARD_RULES, Guard, type GuardOptions, MAX_CONNECTIONS } from './guard.js';
 import { stringify } from './json.js';
 import { Leases } from './leases.js';
+import { Seats } from './seats.js';
 import { closeServer } from './server-closing.js';
 
 /** A client gets this long for its headers, and for its whole request. Node looks at both every second. */
@@ -60,6 +61,7 @@ export async function serveGuarded(
   ): Promise<Admitted['namespaces']> {
     const { socket } = request;
     const { namespaces, expires } = await guard.authenticate(request, url);
+    seats.reserve(socket);
     leases.add({
       expires: Math.max(expires, systemServices().clock.wall() + RESPONSE_TIME),
       isOver: () => response.writableFinished || socket.destroyed,
@@ -96,6 +98,7 @@ export async function serveGuarded(
     try {
       const url = guard.locate(request);
       const grant = await guard.authenticate(request, url);
+      seats.reserve(request.socket);
       const accept = handlers.onWebSocket?.({ request, url, namespaces: grant.namespaces });
       if (!accept) throw new PeerbusError('NOT_FOUND', 'This server has no WebSocket.');
       webSockets.handleUpgrade(request, socket, head, (webSocket) =>
@@ -110,7 +113,7 @@ export async function serveGuarded(
 
   const server = createServer(TIMEOUTS, (request, response) => respond(request, response, false));
   server.on('checkContinue', (request, response) => respond(request, response, true)).on('upgrade', upgrade);
-  server.maxConnections = options.maxConnections ?? MAX_CONNECTIONS;
+  const seats = new Seats(server, options.maxConnections ?? MAX_CONNECTIONS);
   const close = closeServer(server);
   try {
     await once(server.listen(bindingOf(options.listen ?? 0)), 'listening');

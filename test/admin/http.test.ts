@@ -320,6 +320,25 @@ describe('guards', () => {
     expect(await first.call('node.peers')).toEqual([]);
   });
 
+  test('callers with no token cannot keep out one who has it', async () => {
+    const { url } = await serve({ maxConnections: 3 });
+    const first = await client({ url, secret: SECRET });
+    const closings: Promise<unknown>[] = [];
+    for (const _ of [1, 2]) {
+      const socket = connect(Number(new URL(url).port), '127.0.0.1').on('error', () => {});
+      onTestFinished(() => void socket.destroy());
+      socket.write('GET / HTTP/1.1\r\nHost: localhost\r\n\r\nGET / HT');
+      expect(String(await once(socket, 'data'))).toContain('401');
+      closings.push(new Promise((resolve) => socket.once('close', resolve)));
+    }
+    for (const closing of closings) {
+      const operator = await client({ url, secret: SECRET });
+      expect(await operator.call('node.peers')).toEqual([]);
+      await closing;
+    }
+    expect(await first.call('node.peers')).toEqual([]);
+  });
+
   test('a WebSocket subscriber that stops reading is dropped', async () => {
     const { url, node, logs } = await serve({ maxBuffered: 100_000 });
     const listeners = new Set<(event: unknown) => void>();
