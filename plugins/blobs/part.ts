@@ -6,8 +6,10 @@ import { ChunkSet } from './chunk-set.js';
 import { ifAbsent, shown } from './file-errors.js';
 import { HASH_SIZE, HEAD_SIZE, type ProvenChunk, type Tree } from './tree.js';
 
-/** The start of the file of proofs. Its last byte is the version. */
-const MAGIC = Buffer.from('peerbus-part\x01');
+const VERSION = 1;
+const NAME = Buffer.from('peerbus-part');
+/** The start of the file of proofs. */
+const MAGIC = Buffer.of(...NAME, VERSION);
 const HEADER_SIZE = MAGIC.length + HEAD_SIZE;
 /** Records that are checked at once. */
 const BLOCK = 16;
@@ -17,10 +19,15 @@ export function folderOf(target: string): string {
   return `${target}.peerbus-part`;
 }
 
-/** The head of the blob that an earlier fetch to `target` left unfinished. It may be damaged. */
+/** The head of the blob that an earlier fetch to `target` left unfinished. It may be damaged. Throws `FORMAT_TOO_NEW`. */
 export function storedHead(target: string): Promise<Uint8Array | undefined> {
   return withFile(join(folderOf(target), 'proofs'), async (file) => {
     const header = await readAt(file, new Uint8Array(HEADER_SIZE), 0);
+    const version = NAME.equals(header.subarray(0, NAME.length)) ? (header[NAME.length] ?? 0) : 0;
+    if (version > VERSION) {
+      const problem = `${shown(folderOf(target))} has format ${version}, and this release reads format ${VERSION}`;
+      throw new PeerbusError('FORMAT_TOO_NEW', `${problem}. Upgrade peerbus, or remove that folder to start afresh.`);
+    }
     return MAGIC.equals(header.subarray(0, MAGIC.length)) ? header.subarray(MAGIC.length) : undefined;
   }).catch(ifAbsent);
 }

@@ -85,11 +85,12 @@ export function readBody(body: Uint8Array): { letter: Letter; payload: Uint8Arra
     return undefined;
   }
   const { author, name, opcode, codec, channel, expires, ttl, compress, noRelay, datagram, payload } = fields;
-  const priority = PRIORITIES[fields.priority];
+  // An author cannot ask every node on the way what it knows, so a later release's priority must pass.
+  const priority = PRIORITIES[fields.priority] ?? 'normal';
   const named = name === '' ? opcode >= MIN_OPCODE : opcode === 0;
   const short = Math.max(name.length, codec.length, channel.length) <= MAX_NAME_LENGTH;
   const lean = body.length - payload.length <= MAX_OVERHEAD;
-  if (!priority || !named || !short || !lean || codec === '') return undefined;
+  if (!named || !short || !lean || codec === '') return undefined;
   if (author.length !== KEY_SIZE || !Number.isFinite(expires)) return undefined;
   return {
     letter: {

@@ -44,7 +44,7 @@ export interface VerifyOptions {
   readonly network?: string | undefined;
 }
 
-/** Checks a stored receipt against its dialogue's definition. It needs no node. Throws `BAD_RECEIPT`. */
+/** Checks a stored receipt against its dialogue's definition. It needs no node. Throws `BAD_RECEIPT` or `FORMAT_TOO_NEW`. */
 export function verifyReceipt<S extends DialogueSpec>(
   type: DialogueType<S>,
   bytes: Uint8Array,
@@ -84,7 +84,11 @@ export class Notary {
 
   verify<S extends DialogueSpec>(machine: Machine, bytes: Uint8Array): Receipt<S> {
     const { version, network, fingerprint, parties, entries } = decode(bytes);
-    if (version !== VERSION) throw bad(`it has version ${version}, and only version ${VERSION} is known here`);
+    if (version > VERSION) {
+      const problem = `The receipt has version ${version}, and this release reads version ${VERSION}`;
+      throw new PeerbusError('FORMAT_TOO_NEW', `${problem}. Keep it, and upgrade peerbus.`);
+    }
+    if (version !== VERSION) throw bad('it has no version');
     if (network !== this.identity.network) {
       throw bad(`it is of the network ${quoted(network)}, not ${quoted(this.identity.network)}`);
     }

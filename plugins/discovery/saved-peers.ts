@@ -24,6 +24,7 @@ export class SavedPeers {
 
   /** The list is only a help, so a damaged one does not keep the node from starting. */
   async load(): Promise<void> {
+    await this.store.checkFormat(1);
     try {
       const bytes = await this.store.get(KEY);
       const saved = (bytes && NODES.decode(bytes).addresses) ?? [];

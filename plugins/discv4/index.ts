@@ -39,7 +39,7 @@ export type { Discv4Events, Discv4Options, RecordFilter };
 const ID_LENGTH = 128;
 
 /** Ethereum's node discovery, version 4, and its DNS node lists. It finds RLPx peers for `Peering`. */
-@plugin()
+@plugin({ name: 'discv4', version: 1 })
 export class Discv4 {
   private readonly seams = inject(Seams);
   private readonly parts: Parts;
@@ -139,6 +139,7 @@ export class Discv4 {
 
   async startup(): Promise<void> {
     const { services, sockets, protocol } = this.parts;
+    await services.store.checkFormat(1);
     await Promise.all([this.own.load(), this.saved.load()]);
     const listening = enodesIn(this.seams.listening());
     const endpoints = services.settings.listen ?? endpointsBeside(listening);

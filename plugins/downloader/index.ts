@@ -15,12 +15,13 @@ const LIE_PENALTY = 100;
 @plugin({ name: 'downloader', version: 1 })
 export class Downloader {
   private readonly plugins = inject(Plugins);
+  private readonly store = inject(Store);
   private readonly running = new Set<Promise<unknown>>();
   private readonly owner: Owner = {
     node: inject(LocalNode),
     clock: inject(Clock),
     log: inject(Logger),
-    positions: new Positions(inject(Store)),
+    positions: new Positions(this.store),
     drop: (peer, reason) => this.drop(peer, reason),
   };
 
@@ -47,6 +48,10 @@ export class Downloader {
     this.owner.log.info({ peer: peer.id, reason }, 'Dropped a peer that lied');
     peer.abort({ code: 'BAD_DATA', message: reason });
     this.plugins.find(Validation)?.penalize(peer, LIE_PENALTY, reason);
+  }
+
+  async startup(): Promise<void> {
+    await this.store.checkFormat(1);
   }
 
   /** A delivery that is under way may finish, and store its position. The wait is bounded, as it may await the close. */

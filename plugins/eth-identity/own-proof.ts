@@ -27,6 +27,7 @@ export class OwnProof {
   ) {}
 
   async start(): Promise<void> {
+    await this.store.checkFormat(1);
     const bytes = await this.store.get(STORE_KEY);
     const saved = bytes && this.proofs.read(bytes, this.node.id);
     if (saved?.address === this.account.address && isCurrent(saved, this.clock.wall())) this.current = saved;

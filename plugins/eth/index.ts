@@ -195,6 +195,7 @@ export class Eth {
   }
 
   async startup(): Promise<void> {
+    await this.store.checkFormat(1);
     await this.canonical.load();
     this.announced = this.head.number;
     this.emitter.on('reorg', () => {

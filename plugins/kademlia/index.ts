@@ -221,6 +221,7 @@ export class Kademlia {
 
   async startup(): Promise<void> {
     const { node, validation } = this.services;
+    await this.services.store.checkFormat(1);
     await this.parts.own.load();
     await this.replicator.holdings.load();
     validation.events.on('ban', ({ target }) => this.membership.remove(target));

@@ -72,7 +72,7 @@ export interface Sighting {
 }
 
 /** The `relay://` transport. It dials through relays, and lets a node that cannot be dialed be reached through some. */
-@plugin()
+@plugin({ name: 'relay', version: 1 })
 export class Relay {
   /** Whether the node hides behind its named relays. */
   readonly private: boolean;

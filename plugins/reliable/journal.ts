@@ -36,6 +36,7 @@ export class Journal {
   ) {}
 
   async load(): Promise<Saved> {
+    await this.store.checkFormat(1);
     const numbering = (await this.read(NUMBERING, wire.Numbering)).get('');
     const entries = [...(await this.read(ENTRIES, wire.Entry))].map(([key, record]) => {
       const [id = '', seq] = key.split('/');

@@ -68,10 +68,15 @@ export class Seal {
   /**
    * Opens what was sealed for this node. Gives `undefined` for what was sealed for another, or altered on its way.
    * Throws `BAD_SEAL` for what is no sealed value, has another type or a forged author, and as a handler's codec would.
+   * One of a later version is `FORMAT_TOO_NEW`.
    */
   open<T>(type: Type<T>, sealed: Uint8Array): Opened<T> | undefined {
     const { version, ephemeral, ciphertext } = parse(Sealed, sealed);
-    if (version !== VERSION) throw bad(`it has version ${version}, and this node reads version ${VERSION}`);
+    if (version > VERSION) {
+      const problem = `The sealed value has version ${version}, and this release reads version ${VERSION}`;
+      throw new PeerbusError('FORMAT_TOO_NEW', `${problem}. Keep it, and upgrade peerbus.`);
+    }
+    if (version !== VERSION) throw bad('it has no version');
     const plaintext = this.cipherFor(ephemeral).open(NONCE, [ciphertext]);
     if (!plaintext) return undefined;
 

@@ -145,6 +145,10 @@ export class Snap {
     );
   }
 
+  async startup(): Promise<void> {
+    await this.store.checkFormat(1);
+  }
+
   /** snap has no status of its own, so only eth can tell that a peer is on this network. */
   admit(peer: Peer): boolean {
     return !peer.supports(Snap) || peer.supports(Eth);

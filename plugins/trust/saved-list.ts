@@ -12,6 +12,7 @@ export class SavedList {
 
   /** By id. One that is distrusted, or whose record cannot be read, has `undefined`. */
   async load(onUnreadable: (key: string) => void): Promise<Map<string, TrustedPeer | undefined>> {
+    await this.store.checkFormat(1);
     const changes = new Map<string, TrustedPeer | undefined>();
     for await (const [key, value] of this.store.entries({ prefix: PREFIX })) {
       const id = key.slice(PREFIX.length);

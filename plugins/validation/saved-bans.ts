@@ -17,6 +17,7 @@ export class SavedBans {
 
   /** The saved bans, those that end first at the front; and the keys of records that cannot be read. */
   async load(): Promise<{ bans: Ban[]; unreadable: string[] }> {
+    await this.store.checkFormat(1);
     const bans: Ban[] = [];
     const unreadable: string[] = [];
     for await (const [key, value] of this.store.entries({ prefix: PREFIX })) {

@@ -1,5 +1,5 @@
 import { PeerbusError } from '../node/errors.js';
-import { Store, type StoreRange, type StoreWrite, type StoreWriteOptions } from './store.js';
+import { checkFormatOf, Store, type StoreRange, type StoreWrite, type StoreWriteOptions } from './store.js';
 
 /** One plugin's part of a store. */
 export class ScopedStore extends Store {
@@ -8,7 +8,7 @@ export class ScopedStore extends Store {
 
   constructor(
     private readonly store: Store,
-    namespace: string,
+    private readonly namespace: string,
   ) {
     super();
     this.prefix = `${encodeURIComponent(namespace)}/`;
@@ -31,6 +31,10 @@ export class ScopedStore extends Store {
   async *entries({ prefix = '', after }: StoreRange = {}): AsyncIterable<[string, Uint8Array]> {
     const range = { prefix: this.scoped(prefix), after: after === undefined ? undefined : this.scoped(after) };
     for await (const [key, value] of this.store.entries(range)) yield [key.slice(this.prefix.length), value];
+  }
+
+  override checkFormat(newest: number): Promise<number> {
+    return checkFormatOf(this, newest, `The stored data of the plugin '${this.namespace}'`);
   }
 
   /** On disk a key is UTF-8, where all lone surrogates are one character. */

@@ -1,3 +1,5 @@
+import { PeerbusError } from '../node/errors.js';
+
 /** One change in a batch. A `value` of `undefined` deletes the key. */
 export interface StoreWrite {
   readonly key: string;
@@ -38,4 +40,24 @@ export abstract class Store {
   delete(key: string): Promise<void> {
     return this.write([{ key, value: undefined }]);
   }
+
+  /**
+   * Resolves to the format of the data: the decimal number under the key `format`, or 1 without one. Rejects with
+   * `FORMAT_TOO_NEW` if that is above `newest`. Call it in `startup`, before any write.
+   */
+  checkFormat(newest: number): Promise<number> {
+    return checkFormatOf(this, newest, 'The stored data');
+  }
+}
+
+/** @param subject How an error names the data. */
+export async function checkFormatOf(store: Store, newest: number, subject: string): Promise<number> {
+  const stored = await store.get('format');
+  const text = stored ? new TextDecoder().decode(stored) : '1';
+  if (!/^[1-9]\d{0,8}$/.test(text)) {
+    throw new PeerbusError('STORE_FAILED', `${subject} has no number under its key 'format'. Restore it from a copy.`);
+  }
+  if (Number(text) <= newest) return Number(text);
+  const problem = `${subject} has format ${text}, and this release reads up to format ${newest}`;
+  throw new PeerbusError('FORMAT_TOO_NEW', `${problem}. It was left as it is. Upgrade, or give another dataDir.`);
 }

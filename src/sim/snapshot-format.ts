@@ -56,12 +56,13 @@ const NODE_FIELDS: Record<keyof SavedNode, OptionRule> = {
   plugins: rules.object,
 };
 
-/** Checks a snapshot, or the JSON text of one, in full. Throws `BAD_SNAPSHOT`, naming the field. */
+/** Checks a snapshot, or the JSON text of one, in full. Throws `BAD_SNAPSHOT`, naming the field, or `FORMAT_TOO_NEW`. */
 export function readSnapshot(given: unknown): Snapshot {
   const snapshot = Object(typeof given === 'string' ? parse(given) : given) as Snapshot;
   check('', snapshot, { version: rules.integer(1) });
   if (snapshot.version > SNAPSHOT_VERSION) {
-    throw bad(`it has version ${snapshot.version}, and this peerbus reads up to ${SNAPSHOT_VERSION}. Upgrade peerbus`);
+    const problem = `The snapshot has version ${snapshot.version}, and this release reads up to ${SNAPSHOT_VERSION}`;
+    throw new PeerbusError('FORMAT_TOO_NEW', `${problem}. Upgrade peerbus.`);
   }
   check('', snapshot, { time: rules.integer(0, Number.MAX_SAFE_INTEGER), nodes: rules.list, links: rules.list });
   for (const [index, node] of snapshot.nodes.entries()) check(`nodes[${index}].`, node, NODE_FIELDS);

@@ -80,14 +80,19 @@ function finite(bandwidth: SimNodeOptions['bandwidth']): SimNodeOptions['bandwid
   return bandwidth === Number.POSITIVE_INFINITY ? undefined : bandwidth;
 }
 
-/** The options that a saved node holds. */
+/** The options that a saved node holds. A field that a later release has added is none. */
 export function optionsOf({
-  running: _running,
-  store: _store,
-  plugins: _plugins,
-  ...options
+  key,
+  name,
+  tags,
+  ip,
+  inbound,
+  bandwidth,
+  skew,
+  network,
+  listen,
 }: SavedNode): SimNodeOptions {
-  return options;
+  return { key, name, tags, ip, inbound, bandwidth, skew, network, listen };
 }
 
 /** Fills a new machine's store, and starts its node with the plugins' states if it was running. */

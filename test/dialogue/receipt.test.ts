@@ -54,7 +54,7 @@ test.each(
     'another body': ({ entries }) => Object.assign(entries[1], { bodyHash: new Uint8Array(32) }),
     'another size': ({ entries }) => Object.assign(entries[1], { bodySize: 5 }),
     'a step less': ({ entries }) => entries.pop(),
-    'a later version': (stored) => Object.assign(stored, { version: 2 }),
+    'no version': (stored) => Object.assign(stored, { version: 0 }),
   }),
 )('a receipt with %s is refused', (_, alter) => {
   const [stored, other] = played.map(({ receipt }) => Receipt.decode(receipt.bytes));
@@ -77,10 +77,11 @@ test('a receipt holds for no other network or definition, whatever it claims', (
 
 test('damaged bytes are refused with a code', () => {
   const { bytes } = played[0].receipt;
+  const refused = expect.objectContaining({ code: expect.stringMatching(/^(BAD_RECEIPT|FORMAT_TOO_NEW)$/) });
   const property = fc.property(fc.nat(bytes.length - 1), fc.integer({ min: 1, max: 255 }), (at, flip) => {
     const flipped = bytes.map((byte, index) => (index === at ? byte ^ flip : byte));
     for (const damaged of [flipped, bytes.subarray(0, at)]) {
-      expect(() => verifyReceipt(Purchase, damaged, { network })).toThrow(invalid);
+      expect(() => verifyReceipt(Purchase, damaged, { network })).toThrow(refused);
     }
   });
   fc.assert(property, runs(150));

@@ -61,7 +61,7 @@ sealing('no change to its bytes gives a value, and garbage gives a coded error',
     } catch (error) {
       outcome = error.code;
     }
-    expect([undefined, 'BAD_SEAL']).toContain(outcome);
+    expect([undefined, 'BAD_SEAL', 'FORMAT_TOO_NEW']).toContain(outcome);
   });
   fc.assert(property, runs(200));
 });

@@ -336,7 +336,7 @@ describe('snapshots', () => {
     const before = await call('GET /nodes');
     const snapshot = await call('GET /snapshot');
     const withNode = (changes) => ({ ...snapshot, links: [], nodes: [{ ...snapshot.nodes[0], ...changes }] });
-    expect(await refusal('POST /snapshot', { ...snapshot, version: 2 })).toMatch(/^400 BAD_SNAPSHOT.*Upgrade/);
+    expect(await refusal('POST /snapshot', { ...snapshot, version: 2 })).toMatch(/^400 FORMAT_TOO_NEW.*Upgrade/);
     expect(await refusal('POST /snapshot', withNode({ tags: ['plugins:Gone'] }))).toMatch(/no plugin 'Gone'/);
     expect(await refusal('POST /snapshot', withNode({ plugins: { Gone: 1 } }))).toMatch(/^400 BAD_SNAPSHOT.*put back/);
     expect(await call('GET /nodes')).toEqual(before);

@@ -54,7 +54,6 @@ test('a snapshot brings back nodes, keys, links, stores and the state of plugins
 
 test.each([
   ['cut short', (text) => text.slice(0, 100), /not JSON/],
-  ['of a later version', (text) => text.replace('"version":1', '"version":2'), /version 2.*Upgrade/],
   ['of something else', () => '{"nodes":[]}', /version must be/],
   ['with a bad key', (text) => text.replace('"key":"', '"key":"z'), /nodes\[0\]\.key must be 64 hex digits\.$/],
   ['with a link to nowhere', (text) => text.replace('"to":1', '"to":4'), /links\[0\]\.to must be/],

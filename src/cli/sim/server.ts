@@ -25,6 +25,7 @@ const RPC_ROUTE = 'GET /nodes/:id/rpc';
 /** The codes that the guarded server has no status for, or another one. */
 const STATUSES: Readonly<Record<string, number>> = {
   BAD_SNAPSHOT: 400,
+  FORMAT_TOO_NEW: 400,
   NODE_CLOSED: 409,
   NODE_EXISTS: 409,
   TOO_MANY_NODES: 409,
