@@ -1,4 +1,5 @@
-import { type Logger, PeerbusError, printable } from '../../src/core.js';
+import { type Logger, PeerbusError } from '../../src/core.js';
+import { quoted } from '../primitives/index.js';
 import type { RpcRegistry } from '../rpc/index.js';
 import { disclose } from './failures.js';
 import { fromJson } from './json.js';
@@ -74,7 +75,7 @@ export class Caller {
     if (procedure && !this.access(procedure.namespace)) throw forbidden(procedure.namespace);
     if (procedure?.kind === kind) return procedure;
     const advice = procedure ? `It is a ${procedure.kind}` : 'rpc.methods lists what there is';
-    throw new PeerbusError('NO_METHOD', `There is no ${kind} '${printable(String(name))}'. ${advice}.`);
+    throw new PeerbusError('NO_METHOD', `There is no ${kind} ${quoted(name)}. ${advice}.`);
   }
 
   /** No caller hears of these, so even a coded one is logged. */

@@ -2,9 +2,10 @@ import { once } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import { connect } from 'node:net';
 import { checkOptions, PeerbusError, printable, rules, scopeOf } from '../../src/core.js';
+import { errnoOf } from '../primitives/index.js';
 import { lineChannel, type TextChannel, webSocketChannel } from './channel.js';
 import { reasonOf } from './failures.js';
-import { AdminFolder, codeOf } from './folder.js';
+import { AdminFolder } from './folder.js';
 import { mintToken, SECRET } from './tokens.js';
 
 const TIMEOUT = 10_000;
@@ -48,7 +49,7 @@ export async function dial(target: AdminTarget): Promise<Dialed> {
   if (socket !== undefined) {
     return dialSocket(socket).catch((error) => {
       // A socket that refuses is a dead node's, whose port may be anyone's by now. One that is not there is out of sight.
-      if (url === undefined || codeOf(error.cause) !== 'ENOENT') throw error;
+      if (url === undefined || errnoOf(error.cause) !== 'ENOENT') throw error;
       return dialWebSocket(url, target);
     });
   }
@@ -126,6 +127,6 @@ async function refusalIn(response: IncomingMessage, host: string): Promise<Peerb
 }
 
 function unreachable(where: string, cause: unknown): PeerbusError {
-  const problem = `Cannot reach the admin API at ${where}: ${codeOf(cause) ?? reasonOf(cause)}`;
+  const problem = `Cannot reach the admin API at ${where}: ${errnoOf(cause) ?? reasonOf(cause)}`;
   return new PeerbusError('ADMIN_UNREACHABLE', `${problem}. Is the node running?`, { cause });
 }

@@ -1,5 +1,6 @@
 import { JSONRPCErrorCode } from 'json-rpc-2.0';
 import { type Logger, PeerbusError, printable, ReplyError } from '../../src/core.js';
+import { messageOf } from '../primitives/index.js';
 import { toJson } from './json.js';
 
 /** The first of the numbers that JSON-RPC leaves to servers. */
@@ -57,5 +58,5 @@ export function statusOf({ code }: PeerbusError): number {
 
 /** A system error's message, for the end of one of ours. */
 export function reasonOf(thrown: unknown): string {
-  return printable(thrown instanceof Error ? thrown.message : String(thrown), 500);
+  return printable(messageOf(thrown), 500);
 }

@@ -2,6 +2,7 @@ import { chmod, mkdir, open, readFile, rename, rm } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { decodeTextFile, PeerbusError } from '../../src/core.js';
+import { errnoOf } from '../primitives/index.js';
 import { reasonOf } from './failures.js';
 import { newSecret, SECRET, secretBytes } from './tokens.js';
 
@@ -69,11 +70,6 @@ export class AdminFolder {
   }
 }
 
-/** The `code` of a system error. */
-export function codeOf(thrown: unknown): unknown {
-  return thrown instanceof Error && 'code' in thrown ? thrown.code : undefined;
-}
-
 function parsed(text = ''): Record<string, unknown> {
   try {
     return Object(JSON.parse(text));
@@ -86,7 +82,7 @@ async function read(file: string): Promise<string | undefined> {
   try {
     return decodeTextFile(await readFile(file), file, { lossy: true });
   } catch (cause) {
-    if (codeOf(cause) === 'ENOENT') return undefined;
+    if (errnoOf(cause) === 'ENOENT') return undefined;
     const advice = "Run as the node's user, and check the path";
     throw new PeerbusError('DATA_DIR_UNUSABLE', `Cannot read ${file}: ${reasonOf(cause)}. ${advice}.`, { cause });
   }

@@ -1,4 +1,5 @@
 import { PeerbusError } from '../../src/core.js';
+import { tryDecode } from '../primitives/index.js';
 
 /** What JSON may leave as it is, but a terminal would obey or hide. */
 const UNPRINTABLE = /[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu;
@@ -46,11 +47,7 @@ export function fromBase64(text: unknown, what: string): Uint8Array {
 
 /** The text in `bytes`, if they are UTF-8. */
 export function textOf(bytes: Uint8Array): string | undefined {
-  try {
-    return decoder.decode(bytes);
-  } catch {
-    return undefined;
-  }
+  return tryDecode(decoder, bytes);
 }
 
 /** Reads from the holder, since `value` has been through `toJSON`, which makes a Buffer a list of numbers. */

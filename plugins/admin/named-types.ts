@@ -13,6 +13,7 @@ import {
   type TypeName,
   text,
 } from '../../src/core.js';
+import { quoted } from '../primitives/index.js';
 import { reasonOf } from './failures.js';
 import { fromJson, toJson } from './json.js';
 
@@ -69,7 +70,7 @@ export class NamedTypes {
 }
 
 function checkPublishable({ name, kind, gossip, codec }: Type, codecName: string | undefined): void {
-  const type = `This node has '${printable(String(name))}'`;
+  const type = `This node has ${quoted(name)}`;
   if (kind !== 'message' || !gossip) {
     const advice = 'Only a message defined with { gossip: true } can be published';
     throw new PeerbusError('BAD_PARAMS', `${type} as a ${kind} between peers. ${advice}.`);
@@ -86,7 +87,7 @@ function encodeChecked(name: TypeName, codec: Codec<unknown>, content: Content):
     codec.decode(encoded);
     return encoded;
   } catch (cause) {
-    const problem = `The value does not fit '${printable(String(name))}', which is in ${codec.name}`;
+    const problem = `The value does not fit ${quoted(name)}, which is in ${codec.name}`;
     const detail = cause instanceof PeerbusError ? `: ${reasonOf(cause)}` : '.';
     throw new PeerbusError('BAD_PARAMS', problem + detail, { cause });
   }

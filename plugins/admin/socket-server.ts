@@ -4,8 +4,8 @@ import { connect, createServer, type Socket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
 import { PeerbusError, systemServices } from '../../src/core.js';
+import { errnoOf } from '../primitives/index.js';
 import { reasonOf } from './failures.js';
-import { codeOf } from './folder.js';
 import { closeServer } from './server-closing.js';
 
 const IS_WINDOWS = process.platform === 'win32';
@@ -78,7 +78,7 @@ async function removeStale(path: string): Promise<void> {
   if (!stats) return;
   if (!stats.isSocket()) throw new Error('a file that is no socket is there');
   const probe = connect(path);
-  const failure = await once(probe, 'connect').catch(codeOf);
+  const failure = await once(probe, 'connect').catch(errnoOf);
   probe.destroy();
   if (failure !== 'ECONNREFUSED') throw new Error('another process has that socket');
   await rm(path, { force: true });

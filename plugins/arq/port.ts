@@ -9,6 +9,7 @@ import {
   type Pipe,
   type Random,
 } from '../../src/core.js';
+import { RecentMap } from '../primitives/index.js';
 import { ArqPipe } from './arq-pipe.js';
 import type { Connection } from './connection.js';
 import type { Challenge, Dialect } from './dialect.js';
@@ -39,6 +40,12 @@ interface Route<P> {
   dial?: { resolve(): void; reject(error: Error | undefined): void } | undefined;
 }
 
+/** A dialer that has been challenged, and has yet to answer. */
+interface HalfOpen<P> {
+  readonly nonce: number;
+  readonly accept: Challenge<P>['accept'];
+}
+
 /** One UDP socket, and the connections that share it. It closes when it neither listens nor has any. */
 export class Port<P> {
   /** Resolves when the socket has closed. */
@@ -47,7 +54,7 @@ export class Port<P> {
   open = true;
 
   private readonly routes = new Map<string, Route<P>>();
-  private readonly halfOpen = new Map<string, { readonly nonce: number; readonly accept: Challenge<P>['accept'] }>();
+  private readonly halfOpen = new RecentMap<string, HalfOpen<P>>(MAX_HALF_OPEN);
   private onClosed: (closing: Promise<void>) => void = () => {};
 
   private constructor(
@@ -155,7 +162,6 @@ export class Port<P> {
     const nonce = earlier?.nonce ?? this.nonce();
     const challenge = reception && dialect.challenge(packet, nonce, packetSize, clock.now());
     if (challenge) halfOpen.set(key, { nonce, accept: challenge.accept });
-    if (halfOpen.size > MAX_HALF_OPEN) halfOpen.delete(halfOpen.keys().next().value as string);
     const answer = challenge ? challenge.datagram : dialect.refuse(packet);
     if (answer) this.socket.send(answer, from);
   }

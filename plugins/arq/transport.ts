@@ -14,6 +14,7 @@ import {
   scopeOf,
   type Transport,
 } from '../../src/core.js';
+import { isIpv6 } from '../primitives/index.js';
 import { dialableHosts } from '../tcp/index.js';
 import type { Dialect } from './dialect.js';
 import { addressOf, Port, type PortContext } from './port.js';
@@ -168,10 +169,6 @@ export class ArqTransport<P> implements Transport {
     if (first) return [first, ...rest];
     throw new PeerbusError(code, `No IP address was found for ${host}. Check its spelling, and the network.`);
   }
-}
-
-function isIpv6(ip: string): boolean {
-  return ip.includes(':');
 }
 
 function wildcardFor(ip: string): string {

@@ -1,7 +1,8 @@
 import { lstat } from 'node:fs/promises';
 import { bytesToHex } from '@noble/hashes/utils.js';
 import { PeerbusError } from '../../src/core.js';
-import { errnoOf, ifAbsent, notAFile, shown } from './file-errors.js';
+import { errnoOf } from '../primitives/index.js';
+import { ifAbsent, notAFile, shown } from './file-errors.js';
 import { hashFile } from './hash-file.js';
 import { Holders } from './holders.js';
 import { MAX_WANTED } from './messages.js';

@@ -1,15 +1,11 @@
 import { PeerbusError, printable } from '../../src/core.js';
+import { errnoOf } from '../primitives/index.js';
 
 const MAX_PATH_SHOWN = 1024;
 
 /** A path as a message shows it. */
 export function shown(path: string): string {
   return `'${printable(path, MAX_PATH_SHOWN)}'`;
-}
-
-/** The system's name for a failure, such as `ENOENT`. */
-export function errnoOf(thrown: unknown): string | undefined {
-  return thrown instanceof Error && 'code' in thrown ? String(thrown.code) : undefined;
 }
 
 /** For `catch`: gives `undefined` if the file is absent, and throws any other failure again. */

@@ -1,7 +1,8 @@
 import { lstat, mkdir, readdir, readFile, rm, rmdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { PeerbusError } from '../../src/core.js';
-import { errnoOf, ifAbsent, shown } from './file-errors.js';
+import { errnoOf } from '../primitives/index.js';
+import { ifAbsent, shown } from './file-errors.js';
 
 /** A lock is an empty file that is named for its owner: process id, start time of that process, and a token. */
 const LOCK_NAME = /^lock\.([1-9]\d*)\.(\d*)\.\w+$/;

@@ -1,6 +1,6 @@
+import { errnoOf } from '../primitives/index.js';
 import { type RawChunk, readChunks, withFile } from './chunk-io.js';
 import { ChunkSet } from './chunk-set.js';
-import { errnoOf } from './file-errors.js';
 import type { Part } from './part.js';
 import { type Services, topicOf } from './services.js';
 import type { ProvenChunk, Tree } from './tree.js';

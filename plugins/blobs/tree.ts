@@ -1,5 +1,6 @@
 import { bytesToHex } from '@noble/hashes/utils.js';
 import { type Cryptography, concat } from '../../src/core.js';
+import { equalBytes } from '../primitives/index.js';
 
 /** Every chunk but the last has this many bytes. */
 export const CHUNK_SIZE = 64 * 1024;
@@ -104,14 +105,14 @@ export class Tree {
       learnt.push([sibling, given]);
       hash = place % 2 === 0 ? this.hasher.sha256(INNER, hash, given) : this.hasher.sha256(INNER, given, hash);
     }
-    if (offset !== proof.length || !isSame(hash, this.node(this.depth, 0))) return false;
+    if (offset !== proof.length || !equalBytes(hash, this.node(this.depth, 0))) return false;
     for (const [node, value] of learnt) node.set(value);
     return true;
   }
 
   /** Whether these are the bytes of a chunk that has been appended or accepted. */
   matches(index: number, data: Uint8Array): boolean {
-    return isSame(this.hasher.sha256(LEAF, data), this.node(0, index));
+    return equalBytes(this.hasher.sha256(LEAF, data), this.node(0, index));
   }
 
   /** The proof of a chunk that has been accepted. For any other, only its length is right. */
@@ -127,8 +128,4 @@ export class Tree {
 
 function hashOf(hasher: Hasher, head: Uint8Array): string {
   return bytesToHex(hasher.sha256(BLOB, head));
-}
-
-function isSame(hash: Uint8Array, other: Uint8Array): boolean {
-  return hash.every((byte, offset) => byte === other[offset]);
 }

@@ -5,9 +5,9 @@ import {
   inject,
   type MessageType,
   PeerbusError,
-  printable,
   type TypeName,
 } from '../../src/core.js';
+import { quoted } from '../primitives/index.js';
 import type { Letter } from './envelope.js';
 import { readId } from './message-id.js';
 import type { Settings } from './options.js';
@@ -30,7 +30,7 @@ export class DuplicateKeys {
   /** Returns a function that undoes it. */
   define<T>(type: MessageType<T>, keyOf: KeyOf<T> | undefined): () => void {
     if (this.readers.has(type.name)) {
-      throw new PeerbusError('BAD_OPTION', `'${printable(String(type.name))}' has a duplicate key already.`);
+      throw new PeerbusError('BAD_OPTION', `${quoted(type.name)} has a duplicate key already.`);
     }
     const reader = (ctx: Context): string | Uint8Array => (keyOf ? keyOf(ctx.read(type)) : ctx.bytes);
     this.readers.set(type.name, reader);
@@ -45,7 +45,7 @@ export class DuplicateKeys {
     if (!reader) return 'first';
     const own = reader(ctx);
     if (typeof own !== 'string' && !(own instanceof Uint8Array)) {
-      const problem = `The duplicate key of '${printable(String(name))}' must be a string or a Uint8Array`;
+      const problem = `The duplicate key of ${quoted(name)} must be a string or a Uint8Array`;
       throw new PeerbusError('BAD_OPTION', `${problem}, not ${typeof own}.`);
     }
     const scope = utf8.encode(JSON.stringify([name, channel]));

@@ -11,6 +11,7 @@ import {
   Random,
   Seams,
 } from '../../src/core.js';
+import { hasCode } from '../primitives/index.js';
 import { Validation } from '../validation/index.js';
 import { Archive, ENTRY_COST, type Entry } from './archive.js';
 import { announce, Courier, mayCarry } from './courier.js';
@@ -206,7 +207,7 @@ export class Engine {
       await this.seams.deliver(deliveryOf(letter, bytes, onValid, peer, vouched));
     } catch (error) {
       // The core has reported any other failure.
-      const isOrphan = error instanceof PeerbusError && error.code === 'PEER_CLOSED' && !isStopped;
+      const isOrphan = hasCode(error, 'PEER_CLOSED') && !isStopped;
       if (isOrphan) await this.adopt(letter, bytes, onValid);
     }
     unfinished.count--;

@@ -9,10 +9,10 @@ import {
   type Peer,
   PeerbusError,
   plugin,
-  printable,
   rules,
   Seams,
 } from '../../src/core.js';
+import { quoted } from '../primitives/index.js';
 import type { KeyOf } from './duplicate-keys.js';
 import { Engine } from './engine.js';
 import type { BroadcastEvents, BroadcastStats, PublishResult } from './events.js';
@@ -125,7 +125,7 @@ export class Broadcast {
     checkOptions('publish()', options, { self: rules.boolean, channel: CHANNEL, ttl: rules.integer(1, maxTtl) });
     const payload = this.seams.encode(type, value);
     if (payload.length > maxSize) {
-      const problem = `${nameOf(type)} is ${payload.length} B, over the ${maxSize} B that may be published`;
+      const problem = `${quoted(type.name)} is ${payload.length} B, over the ${maxSize} B that may be published`;
       throw new PeerbusError('MESSAGE_TOO_LARGE', `${problem}. Raise the option 'maxSize' of Broadcast on every node.`);
     }
     const { self = false, channel, ttl = this.settings.ttl } = options;
@@ -164,10 +164,6 @@ export class Broadcast {
 function checkGossip(type: MessageType, action: string): void {
   if (type?.kind !== 'message') throw new PeerbusError('BAD_OPTION', `${action} takes a type made by message().`);
   if (type.gossip) return;
-  const problem = `${action} takes a gossip type, and ${nameOf(type)} is none`;
+  const problem = `${action} takes a gossip type, and ${quoted(type.name)} is none`;
   throw new PeerbusError('BAD_OPTION', `${problem}. Define it with { gossip: true } on every node.`);
-}
-
-function nameOf({ name }: MessageType): string {
-  return `'${printable(String(name))}'`;
 }

@@ -1,5 +1,6 @@
 import { peerbus } from '#proto/broadcast';
 import { bytes, type MessageType, message } from '../../src/core.js';
+import { tryDecode } from '../primitives/index.js';
 import { type Carriage, MAX_OVERHEAD } from './envelope.js';
 import { ID_SIZE, type MessageId, packIds, unpackIds } from './message-id.js';
 
@@ -47,7 +48,7 @@ export function encodeCopy(copy: Copy): Uint8Array {
 }
 
 export function decodeCopy(frame: Uint8Array): Copy | undefined {
-  const copy = attempt(wire.Copy, frame);
+  const copy = tryDecode(wire.Copy, frame);
   return copy && copy.body.length > 0 && copy.signature.length === SIGNATURE_SIZE && isDuty(copy.duty)
     ? copy
     : undefined;
@@ -64,7 +65,7 @@ export function encodeAnnouncement(kind: Kind, mentions: readonly Mention[]): Ui
 }
 
 export function decodeAnnouncement(frame: Uint8Array): { kind: Kind; mentions: Mention[] } | undefined {
-  const announcement = attempt(wire.Announcement, frame);
+  const announcement = tryDecode(wire.Announcement, frame);
   const ids = announcement && idsOf(announcement.ids);
   if (!ids) return undefined;
   const { kind, duties, sizes, ages } = announcement;
@@ -85,7 +86,7 @@ export function encodePull(ids: readonly MessageId[]): Uint8Array {
 }
 
 export function decodePull(frame: Uint8Array): MessageId[] | undefined {
-  const pull = attempt(wire.Pull, frame);
+  const pull = tryDecode(wire.Pull, frame);
   return pull && idsOf(pull.ids);
 }
 
@@ -94,7 +95,7 @@ export function encodeStatus(status: Status): Uint8Array {
 }
 
 export function decodeStatus(frame: Uint8Array): Status | undefined {
-  const status = attempt(wire.Status, frame);
+  const status = tryDecode(wire.Status, frame);
   return status && { picked: status.picked, quiet: status.quiet, busy: status.busy };
 }
 
@@ -109,12 +110,4 @@ function isDuty(duty: Duty): boolean {
 
 function idsOf(packed: Uint8Array): MessageId[] | undefined {
   return packed.length % ID_SIZE === 0 && packed.length <= MAX_IDS * ID_SIZE ? unpackIds(packed) : undefined;
-}
-
-function attempt<T>(type: { decode(frame: Uint8Array): T }, frame: Uint8Array): T | undefined {
-  try {
-    return type.decode(frame);
-  } catch {
-    return undefined;
-  }
 }

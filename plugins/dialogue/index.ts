@@ -21,6 +21,7 @@ import {
   rules,
   Seams,
 } from '../../src/core.js';
+import { abortError, equalBytes } from '../primitives/index.js';
 import { Channel } from './channel.js';
 import { Course, type Services } from './course.js';
 import { type DialogueType, fingerprintOf, type Machine, machineOf, quoted, type Side } from './definition.js';
@@ -29,7 +30,7 @@ import { Notary, type Receipt } from './receipt.js';
 import { Speaker } from './speaker.js';
 import type { DialogueSpec } from './spec.js';
 import { Transcript } from './transcript.js';
-import { EMPTY, End, FRAME, isSame, NAME, NONCE_SIZE, Open, OVERHEAD, parse, violation, wire } from './wire.js';
+import { EMPTY, End, FRAME, NAME, NONCE_SIZE, Open, OVERHEAD, parse, violation, wire } from './wire.js';
 
 export { type DialogueType, dialogue } from './definition.js';
 export type { Dialogue, DialogueHandler } from './dialogue.js';
@@ -114,8 +115,7 @@ export class Dialogues {
     const machine = machineOf(type, 'open()');
     checkOptions('open()', options, { timeout: rules.duration, signal: rules.signal });
     if (typeof peer?.open !== 'function') throw new PeerbusError('BAD_OPTION', 'open() takes a Peer, and not an id.');
-    const aborted = (): PeerbusError =>
-      new PeerbusError('ABORTED', `The dialogue ${quoted(machine.name)} was aborted.`, { cause: signal?.reason });
+    const aborted = (): PeerbusError => abortError(signal, `The dialogue ${quoted(machine.name)}`);
     const { signal, timeout = this.node.limits.requestTimeout } = options;
     if (signal?.aborted) throw aborted();
     checkLink(machine, peer);
@@ -219,7 +219,7 @@ export class Dialogues {
     if (nonce.length !== NONCE_SIZE || courses.has(bytesToHex(nonce))) throw violation('the nonce is not fresh');
     const registration = this.registrations.get(name);
     if (!registration) throw new PeerbusError('NO_HANDLER', `It has no handler for ${quoted(name)}.`);
-    if (!isSame(fingerprint, fingerprintOf(registration.machine, this.services.cryptography))) {
+    if (!equalBytes(fingerprint, fingerprintOf(registration.machine, this.services.cryptography))) {
       throw new PeerbusError('DIALOGUE_MISMATCH', `It defines ${quoted(name)} otherwise. Use one definition.`);
     }
     checkLink(registration.machine, peer);

@@ -1,4 +1,5 @@
 import { type Peer, PeerbusError } from '../../src/core.js';
+import { equalBytes } from '../primitives/index.js';
 import { IncomingBody, OutgoingBody, type Passage } from './body.js';
 import type { Channel, Header } from './channel.js';
 import type { Course, Services } from './course.js';
@@ -7,7 +8,7 @@ import { Latch } from './lifeline.js';
 import { entryOf, type Receipt } from './receipt.js';
 import { isBodySource, Source } from './source.js';
 import { type Digest, NO_BODY, type Transcript } from './transcript.js';
-import { EMPTY, FRAME, isSame, OVERHEAD, parse, violation, wire } from './wire.js';
+import { EMPTY, FRAME, OVERHEAD, parse, violation, wire } from './wire.js';
 
 /** A step of the peer's that has passed every check. No more is read until it is over. */
 interface Arrival {
@@ -234,7 +235,7 @@ export class Speaker {
     const frame = parse(wire.Step, await this.channel.payload(header, limit + OVERHEAD));
     const step = state.steps.get(frame.name);
     // A step that was sent too early can arrive when its turn has come. It then follows another transcript.
-    if (!step || !isSame(frame.previous, this.transcript.hash))
+    if (!step || !equalBytes(frame.previous, this.transcript.hash))
       throw this.outOfTurn(`${who} took ${quoted(frame.name)}`);
     const { type } = step;
     const bytes = new Uint8Array(frame.value);

@@ -1,6 +1,7 @@
 import type { DisconnectReason, Peer } from '../../src/core.js';
 import type { NodeRecord } from '../kademlia/index.js';
 import { Backoff } from '../peering/index.js';
+import { RecentMap } from '../primitives/index.js';
 import { Routine } from './routine.js';
 import type { Services } from './services.js';
 
@@ -17,7 +18,7 @@ const CUT_OFF = ['TIMEOUT', 'CONNECTION_LOST'];
  * nothing else would ever hold a link across.
  */
 export class LostPeers {
-  private readonly lost = new Map<string, { record: NodeRecord; since: number }>();
+  private readonly lost = new RecentMap<string, { record: NodeRecord; since: number }>(CAPACITY);
   private readonly routine: Routine;
 
   constructor(private readonly services: Services) {
@@ -29,10 +30,7 @@ export class LostPeers {
     const { kademlia, clock } = this.services;
     const record = held && CUT_OFF.includes(code) ? kademlia.table.get(id) : undefined;
     if (!record) return;
-    this.lost.delete(id);
     this.lost.set(id, { record, since: clock.now() });
-    const [oldest = id] = this.lost.keys();
-    if (this.lost.size > CAPACITY) this.lost.delete(oldest);
     this.routine.start();
   }
 

@@ -1,7 +1,7 @@
 import type { Clock } from '../../src/core.js';
+import { RecentMap } from '../primitives/index.js';
 import type { Enode } from '../rlpx/index.js';
 import type { Enr } from './enr.js';
-import { RecentMap } from './recent-map.js';
 
 const PROOF_LIFE = 12 * 3_600_000;
 /** Past either, the oldest is forgotten, and costs one more ping when it is next met. */

@@ -1,7 +1,7 @@
+import { RecentMap } from '../primitives/index.js';
 import type { Entry } from './dns-entries.js';
 import { DnsTree } from './dns-tree.js';
 import type { Enr } from './enr.js';
-import { RecentMap } from './recent-map.js';
 import type { Services } from './services.js';
 
 /** Lists beyond this many that links lead to are left out. */

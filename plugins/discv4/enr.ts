@@ -1,9 +1,9 @@
 import { secp256k1 } from '@noble/curves/secp256k1.js';
 import { bytesToHex } from '@noble/hashes/utils.js';
 import { concat, PeerbusError, printable, scopeOf } from '../../src/core.js';
+import { tryDecode } from '../primitives/index.js';
 import { type Enode, type EnodeIdentity, formatEnode, keccak256, rlp } from '../rlpx/index.js';
 import { type Family, ipFromBytes } from './ip.js';
-import { tryDecode } from './packets.js';
 
 const MAX_SIZE = 300;
 const SIGNATURE_SIZE = 64;

@@ -1,5 +1,4 @@
 import ipaddr from 'ipaddr.js';
-import { scopeOf } from '../../src/core.js';
 
 export type Family = 4 | 6;
 
@@ -25,12 +24,4 @@ export function ipFromBytes(bytes: Uint8Array): string | undefined {
 /** One text for each IP address. The zone goes: the library throws on one like `%br-1`. */
 export function canonical(host: string): string {
   return familyOf(host) === 4 ? host : ipaddr.process(host.replace(/%.*/s, '')).toString();
-}
-
-/** The IPv4 /24 or IPv6 /48 of a public address. Others have none, so a LAN is not limited. */
-export function subnetOf(host: string): string | undefined {
-  if (scopeOf(host) !== 'public') return undefined;
-  return ipToBytes(host)
-    .subarray(0, familyOf(host) === 4 ? 3 : 6)
-    .join('.');
 }

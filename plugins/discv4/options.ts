@@ -1,4 +1,5 @@
 import { checkOptions, type Endpoint, PeerbusError, parseAddress, printable, rules } from '../../src/core.js';
+import { entriesOf } from '../primitives/index.js';
 import { type Enode, parseEnode } from '../rlpx/index.js';
 import { type ListName, parseListName } from './dns-entries.js';
 import { Enr } from './enr.js';
@@ -76,10 +77,6 @@ export function parseNode(text: string): Enode {
   const node = url === undefined ? undefined : parseEnode(url);
   if (node?.udpPort) return node;
   throw new PeerbusError('BAD_ADDRESS', `'${printable(text, 300)}' lacks the host or UDP port that discovery needs.`);
-}
-
-function entriesOf(list: string | readonly string[] = []): string[] {
-  return [list].flat().flatMap((item) => item.match(/[^\s,]+/g) ?? []);
 }
 
 function endpointsOf(entries: readonly string[]): Endpoint[] {

@@ -1,11 +1,10 @@
 import { equalBytes } from '@noble/curves/utils.js';
 import { peerbus } from '#proto/discv4';
 import { PeerbusError, scopeOf } from '../../src/core.js';
+import { publicSubnetOf, RecentMap, tryDecode } from '../primitives/index.js';
 import { type Enode, parseEnode, rlp } from '../rlpx/index.js';
 import { type Enr, signRecord } from './enr.js';
-import { type Family, familyOf, ipToBytes, isIp, subnetOf } from './ip.js';
-import { tryDecode } from './packets.js';
-import { RecentMap } from './recent-map.js';
+import { type Family, familyOf, ipToBytes, isIp } from './ip.js';
 import type { Services } from './services.js';
 import type { Sockets } from './sockets.js';
 
@@ -77,7 +76,7 @@ export class OwnRecord {
 
   /** A node at `witness` has seen this one's packet come from `host`. */
   seenAs(host: string | undefined, witness: string): void {
-    const [family, subnet] = [familyOf(witness), subnetOf(witness)];
+    const [family, subnet] = [familyOf(witness), publicSubnetOf(witness)];
     if (!host || !subnet || familyOf(host) !== family || scopeOf(host) !== 'public') return;
     const sightings = this.sightings[family].set(subnet, host);
     const agreeing = [...sightings.values()].filter((each) => each === host).length;

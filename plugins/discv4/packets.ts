@@ -1,6 +1,7 @@
 import { equalBytes } from '@noble/curves/utils.js';
 import { bytesToHex } from '@noble/hashes/utils.js';
 import { type Codec, concat } from '../../src/core.js';
+import { tryDecode } from '../primitives/index.js';
 import { type EnodeIdentity, keccak256, type RlpSchema, type RlpValue, recoverPublicKey, rlp } from '../rlpx/index.js';
 
 const HASH_SIZE = 32;
@@ -79,14 +80,6 @@ export function senderOf(bytes: Uint8Array): string | undefined {
 /** What a reply names a packet by. */
 export function hashOf(bytes: Uint8Array): Uint8Array {
   return bytes.subarray(0, HASH_SIZE);
-}
-
-export function tryDecode<T>(codec: { decode(bytes: Uint8Array): T }, bytes: Uint8Array): T | undefined {
-  try {
-    return codec.decode(bytes);
-  } catch {
-    return undefined;
-  }
 }
 
 /** EIP-8 lets any bytes follow the list. */

@@ -1,5 +1,6 @@
 import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js';
 import { type Endpoint, mayDial, scopeOf } from '../../src/core.js';
+import { attempt } from '../primitives/index.js';
 import { type Enode, formatEnode } from '../rlpx/index.js';
 import { Allowance } from './allowance.js';
 import { Bonds } from './bonds.js';
@@ -91,7 +92,7 @@ export class Protocol {
     return this.query(node, async () => {
       const answers = this.send({ type: 'enrRequest', expires: this.expires }, node);
       const [response] = await this.waits.for({ type: 'enrResponse', from: node, timeout, answers });
-      const record = response && tryParse(response.record);
+      const record = response && attempt(() => Enr.parse(response.record));
       if (record?.id !== node.id) return undefined;
       this.bonds.of(node).record = record;
       return record;
@@ -201,12 +202,4 @@ function placeOf({ host, port, udpPort }: Enode): Body<'ping'>['to'] {
 
 function endpointKey({ id, host, udpPort }: Enode): string {
   return `${id} ${host} ${udpPort}`;
-}
-
-function tryParse(bytes: Uint8Array): Enr | undefined {
-  try {
-    return Enr.parse(bytes);
-  } catch {
-    return undefined;
-  }
 }

@@ -1,5 +1,6 @@
 import { peerbus } from '#proto/discv4';
-import { PeerbusError, type Timer } from '../../src/core.js';
+import type { Timer } from '../../src/core.js';
+import { hasCode } from '../primitives/index.js';
 import { type Enode, formatEnode, parseEnode } from '../rlpx/index.js';
 import type { Services } from './services.js';
 import type { Table } from './table.js';
@@ -50,7 +51,7 @@ export class SavedNodes {
       await store.put(KEY, Wire.encode({ enodes: this.nodes.map(formatEnode) }).finish());
     } catch (err) {
       // A simulated node that has crashed is refused its store, as it should be.
-      if (err instanceof PeerbusError && err.code === 'NODE_CLOSED') return;
+      if (hasCode(err, 'NODE_CLOSED')) return;
       log.warn({ err }, 'The nodes cannot be saved, so a restart will need a bootnode.');
     }
   }

@@ -1,8 +1,8 @@
 import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js';
 import { Emitter } from '../../src/core.js';
 import { KBuckets } from '../kademlia/index.js';
+import { publicSubnetOf } from '../primitives/index.js';
 import { type Enode, formatEnode, keccak256 } from '../rlpx/index.js';
-import { subnetOf } from './ip.js';
 import { K, type Routing } from './protocol.js';
 import type { Services } from './services.js';
 
@@ -138,7 +138,7 @@ export function positionOf(key: Uint8Array): bigint {
 }
 
 export function contactOf({ id, host, port, udpPort }: Enode): Contact {
-  return { id, host, port, udpPort, position: positionOf(hexToBytes(id)), subnet: subnetOf(host) };
+  return { id, host, port, udpPort, position: positionOf(hexToBytes(id)), subnet: publicSubnetOf(host) };
 }
 
 export function isSameEndpoint(a: Enode, b: Enode): boolean {

@@ -1,5 +1,6 @@
 import type { Timer } from '../../src/core.js';
 import { Backoff } from '../peering/index.js';
+import { shortId } from '../primitives/index.js';
 import type { Enode } from '../rlpx/index.js';
 import { placesIn } from './enr.js';
 import type { Parts } from './parts.js';
@@ -99,7 +100,7 @@ export class Upkeep {
     const { services, sockets, protocol } = this.parts;
     const node = await sockets.resolve(seed);
     if (node && protocol.mayAsk(node) && (await protocol.ping(node))) return;
-    const problem = `The seed ${seed.id.slice(0, 8)} at ${seed.host} was not reached.`;
+    const problem = `The seed ${shortId(seed.id)} at ${seed.host} was not reached.`;
     services.log.debug(problem);
     throw new Error(problem);
   }

@@ -1,5 +1,6 @@
 import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js';
 import { peerbus } from '#proto/eth-identity';
+import { RecentMap, tryDecode } from '../primitives/index.js';
 import { ADDRESS_SIZE, formatEthAddress, signerOf } from './account.js';
 
 const { Proof: Wire } = peerbus.ethidentity;
@@ -26,7 +27,7 @@ export interface Proof extends Claim {
 
 /** Words, encodes and checks the proofs of one network. It keeps no time. */
 export class Proofs {
-  private readonly good = new Map<string, Proof>();
+  private readonly good = new RecentMap<string, Proof>(REMEMBERED);
 
   constructor(private readonly network: string) {}
 
@@ -54,20 +55,13 @@ export class Proofs {
     const key = `${id} ${bytesToHex(bytes)}`;
     const proof = this.good.get(key) ?? this.verify(new Uint8Array(bytes), id);
     if (!proof) return undefined;
-    this.good.delete(key);
     this.good.set(key, proof);
-    const [oldest = key] = this.good.keys();
-    if (this.good.size > REMEMBERED) this.good.delete(oldest);
     return proof;
   }
 
   private verify(bytes: Uint8Array, id: string): Proof | undefined {
-    let fields: ReturnType<typeof Wire.decode>;
-    try {
-      fields = Wire.decode(bytes);
-    } catch {
-      return undefined;
-    }
+    const fields = tryDecode(Wire, bytes);
+    if (!fields) return undefined;
     const [issued, expires] = [Number(fields.issued), Number(fields.expires)];
     if (fields.address.length !== ADDRESS_SIZE || !(issued <= expires && expires <= MAX_TIME)) return undefined;
     const proof = { address: formatEthAddress(fields.address), id, issued, expires, bytes };

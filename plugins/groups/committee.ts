@@ -12,10 +12,11 @@ import {
   rules,
   type WaitOptions,
 } from '../../src/core.js';
+import { abortError } from '../primitives/index.js';
 import { Courier } from './courier.js';
 import type { Group, GroupBroadcastOptions, GroupBroadcastResult, GroupEvents, RoundOptions } from './group.js';
 import { checkKind, Handlers } from './handlers.js';
-import { aborted, QuorumWaits, TIMEOUT } from './quorum-waits.js';
+import { QuorumWaits, TIMEOUT } from './quorum-waits.js';
 import { type Outcome, Round } from './round.js';
 import { DEFAULT_TIMEOUT, emitterOf, type Services } from './services.js';
 import { type Answer, type Envelope, NAME, Presence } from './wire.js';
@@ -122,7 +123,7 @@ export class Committee implements Group {
     } = options;
     checkOptions('round()', { quorum }, { quorum: rules.integer(0, members.length) });
     if (this.ended) throw this.ended;
-    if (signal?.aborted) throw aborted(signal);
+    if (signal?.aborted) throw abortError(signal, 'The wait');
 
     // No codec carries a function, so one can only be the maker of each member's value.
     const make = typeof value === 'function' ? (value as (index: number) => T) : undefined;

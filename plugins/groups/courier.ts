@@ -1,12 +1,5 @@
-import {
-  type MessageType,
-  type Peer,
-  PeerbusError,
-  printable,
-  ReplyError,
-  type RequestType,
-  type Type,
-} from '../../src/core.js';
+import { type MessageType, type Peer, PeerbusError, ReplyError, type RequestType, type Type } from '../../src/core.js';
+import { quoted } from '../primitives/index.js';
 import type { GroupContext } from './group.js';
 import type { Handlers } from './handlers.js';
 import type { Outcome } from './round.js';
@@ -84,7 +77,7 @@ export class Courier {
     const { seams, carriers } = this.services;
     const bytes = seams.encode(type, value);
     if (bytes.length <= carriers.maxSize) return bytes;
-    const problem = `'${printable(String(type.name))}' is ${bytes.length} B, over the ${carriers.maxSize} B of a group's message`;
+    const problem = `${quoted(type.name)} is ${bytes.length} B, over the ${carriers.maxSize} B of a group's message`;
     throw new PeerbusError('MESSAGE_TOO_LARGE', `${problem}. Raise the option 'maxSize' of Groups on every member.`);
   }
 

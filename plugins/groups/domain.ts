@@ -11,6 +11,7 @@ import {
   type WaitOptions,
 } from '../../src/core.js';
 import type { NodeList } from '../peering/index.js';
+import { shortId } from '../primitives/index.js';
 import { QuorumWaits } from './quorum-waits.js';
 import { DEFAULT_TIMEOUT, emitterOf, membersOf, type Services } from './services.js';
 
@@ -74,7 +75,7 @@ export class PeerSet implements Domain {
     private readonly onLeave: () => void,
   ) {
     this.events = emitterOf(services, ['add', 'remove', 'up', 'down']);
-    const down = (): string[] => this.members.filter((id) => !this.peers.has(id)).map((id) => id.slice(0, 8));
+    const down = (): string[] => this.members.filter((id) => !this.peers.has(id)).map(shortId);
     this.waits = new QuorumWaits(
       services.clock,
       () => this.peers.size,

@@ -1,11 +1,5 @@
-import {
-  type MessageType,
-  PeerbusError,
-  printable,
-  type RequestType,
-  type Type,
-  type TypeName,
-} from '../../src/core.js';
+import { type MessageType, PeerbusError, type RequestType, type Type, type TypeName } from '../../src/core.js';
+import { quoted } from '../primitives/index.js';
 import type { GroupContext } from './group.js';
 
 /** A handler, and the type that decodes its values. */
@@ -23,10 +17,7 @@ export class Handlers {
   add(type: MessageType | RequestType, handler: unknown): () => void {
     checkKind(type, 'A handler in a group', 'message', 'request');
     if (typeof handler !== 'function' || this.byName.has(type.name)) {
-      throw new PeerbusError(
-        'BAD_OPTION',
-        `'${printable(String(type.name))}' takes one function as its handler in a group.`,
-      );
+      throw new PeerbusError('BAD_OPTION', `${quoted(type.name)} takes one function as its handler in a group.`);
     }
     // It is given only values that its own type has decoded.
     const registration = { type, handler } as Registration;

@@ -23,6 +23,7 @@ import {
 } from '../../src/core.js';
 import { LinkKeeper } from '../keeper/index.js';
 import type { NodeList } from '../peering/index.js';
+import { shortId } from '../primitives/index.js';
 import { Committee } from './committee.js';
 import { type Domain, PeerSet } from './domain.js';
 import type { Group, GroupHandler } from './group.js';
@@ -157,7 +158,7 @@ export class Groups {
     if (found) found.hear(peer, joined === true, ask === true);
     else if (joined && this.byId.get(group ?? '')?.has(peer.id) && !peer.state(Mismatch).logged) {
       peer.state(Mismatch).logged = true;
-      const problem = `${peer.id.slice(0, 8)} has other members in the group '${printable(group ?? '')}'`;
+      const problem = `${shortId(peer.id)} has other members in the group '${printable(group ?? '')}'`;
       this.services.log.warn({ peer: peer.id }, `${problem}, and so counts as down. Give all the same list.`);
     }
   }

@@ -1,14 +1,10 @@
 import { type Clock, checkOptions, type OptionRule, PeerbusError, rules, type WaitOptions } from '../../src/core.js';
+import { abortError } from '../primitives/index.js';
 
 export const TIMEOUT: OptionRule = {
   expected: `${rules.duration.expected}, or Infinity`,
   test: (value) => value === Number.POSITIVE_INFINITY || rules.duration.test(value),
 };
-
-/** The error for a wait that a caller's signal ended. */
-export function aborted(signal: AbortSignal): PeerbusError {
-  return new PeerbusError('ABORTED', 'The wait was aborted.', { cause: signal.reason });
-}
 
 /** Callers who wait until enough members are alive. */
 export class QuorumWaits {
@@ -30,7 +26,7 @@ export class QuorumWaits {
       checkOptions('waitFor()', options, { timeout: TIMEOUT, signal: rules.signal });
       const { timeout = defaultTimeout, signal } = options;
       if (this.closed) throw this.closed;
-      if (signal?.aborted) throw aborted(signal);
+      if (signal?.aborted) throw abortError(signal, 'The wait');
       if (this.alive() >= count) return resolve();
 
       const end = (error?: PeerbusError): void => {
@@ -40,7 +36,7 @@ export class QuorumWaits {
         if (error) reject(error);
         else resolve();
       };
-      const abort = (): void => end(signal && aborted(signal));
+      const abort = (): void => end(abortError(signal, 'The wait'));
       const expire = (): void => {
         const problem = `After ${timeout} ms, ${this.alive()} of the ${count} members wanted are alive`;
         end(new PeerbusError('TIMEOUT', `${problem}. Missing: ${this.missing() || 'there are no more'}.`));

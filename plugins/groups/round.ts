@@ -1,5 +1,5 @@
 import { type Clock, PeerbusError, type Timer } from '../../src/core.js';
-import { aborted } from './quorum-waits.js';
+import { abortError } from '../primitives/index.js';
 
 /** One request's result: a reply, or silence. It rejects if the member has answered with a failure. */
 export type Outcome<R> = { readonly reply: R } | undefined;
@@ -99,7 +99,7 @@ export class Round<R> {
     this.settle = undefined;
   }
 
-  private readonly abort = (): void => this.end(aborted(this.plan.signal as AbortSignal));
+  private readonly abort = (): void => this.end(abortError(this.plan.signal, 'The wait'));
 
   private answered(member: number, record: () => void): void {
     const silent = this.silent.get(member);

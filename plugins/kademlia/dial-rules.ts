@@ -1,14 +1,5 @@
-import ipaddr from 'ipaddr.js';
-import {
-  formatAddress,
-  mayDial,
-  PeerbusError,
-  parseAddress,
-  type Rate,
-  scopeOf,
-  sourceOf,
-  TokenBucket,
-} from '../../src/core.js';
+import { formatAddress, mayDial, PeerbusError, type Rate, sourceOf, TokenBucket } from '../../src/core.js';
+import { RecentMap } from '../primitives/index.js';
 import type { Services } from './services.js';
 
 /** Dials that one destination gets on hearsay. One that the expected key answers is not counted. */
@@ -20,7 +11,7 @@ const NEIGHBOUR = 'tcp://10.0.0.1:1';
 
 /** Keeps strangers from aiming this node's dials at its own network, or at a third party in bulk. */
 export class DialRules {
-  private readonly destinations = new Map<string, TokenBucket>();
+  private readonly destinations = new RecentMap<string, TokenBucket>(MAX_DESTINATIONS);
   /** The addresses that are being tried on hearsay, and whether each has in fact been dialed. */
   private readonly trying = new Map<string, { charged: boolean }>();
 
@@ -81,10 +72,7 @@ export class DialRules {
   private charge(destination: string): boolean {
     const { destinations } = this;
     const bucket = destinations.get(destination) ?? new TokenBucket(this.services.clock, DIAL_RATE);
-    destinations.delete(destination);
     destinations.set(destination, bucket);
-    const [oldest = ''] = destinations.keys();
-    if (destinations.size > MAX_DESTINATIONS) destinations.delete(oldest);
     return bucket.tryTake();
   }
 
@@ -93,14 +81,6 @@ export class DialRules {
     bucket?.give();
     if (bucket?.isFull) this.destinations.delete(destination);
   }
-}
-
-/** The IPv4 /24 or IPv6 /48 of a public address. */
-export function subnetOf(address: string): string | undefined {
-  const { host } = parseAddress(address);
-  if (scopeOf(host) !== 'public') return undefined;
-  if (!host.includes(':')) return host.slice(0, host.lastIndexOf('.'));
-  return ipaddr.IPv6.parse(host).parts.slice(0, 3).join(':');
 }
 
 /** A machine; or on loopback, where all nodes share one, a port. */

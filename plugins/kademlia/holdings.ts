@@ -1,11 +1,11 @@
 import { bytesToHex } from '@noble/hashes/utils.js';
 import type { Peer } from '../../src/core.js';
+import { equalBytes, tryDecode } from '../primitives/index.js';
 import type { Flaw, Items } from './items.js';
 import { MAX_VALUES_SIZE, PENALTY, wire } from './messages.js';
 import type { Parts } from './parts.js';
 import { fromPosition } from './position.js';
 import { type Holding, type Item, MAX_AUTHORS, Shelf } from './shelf.js';
-import { sameBytes, tryDecode } from './signed.js';
 import type { Buckets } from './table.js';
 
 const PREFIX = 'v1/value/';
@@ -95,7 +95,7 @@ export class Holdings {
   /** Whether this very item is held already. */
   private renew(item: Item): boolean {
     const holding = this.shelf.get(item.position, item.author);
-    if (!holding || !sameBytes(holding.item.bytes, item.bytes)) return false;
+    if (!holding || !equalBytes(holding.item.bytes, item.bytes)) return false;
     this.onCopy(holding);
     return true;
   }

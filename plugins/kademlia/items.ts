@@ -1,11 +1,12 @@
 import { bytesToHex } from '@noble/hashes/utils.js';
 import { PeerbusError } from '../../src/core.js';
+import { tryDecode } from '../primitives/index.js';
 import { MAX_RECORD_SIZE, wire } from './messages.js';
 import { MAX_VALUE_SIZE, type Settings, type StoredValue } from './options.js';
 import type { Parts } from './parts.js';
 import { toPosition } from './position.js';
 import type { Item } from './shelf.js';
-import { copyOf, seal, tryDecode, unseal } from './signed.js';
+import { copyOf, seal, unseal } from './signed.js';
 
 const VALUE_DOMAIN = 'kademlia/value/1';
 const MAX_KEY_SIZE = 256;

@@ -1,11 +1,10 @@
-import { Emitter, type Peer, PeerbusError } from '../../src/core.js';
-import { subnetOf } from './dial-rules.js';
+import { Emitter, type Peer, PeerbusError, parseAddress } from '../../src/core.js';
+import { equalBytes, hasCode, publicSubnetOf, shortId } from '../primitives/index.js';
 import { isSuspect, KBuckets, longestSilent, type Slot } from './k-buckets.js';
 import { Meet, PENALTY } from './messages.js';
 import type { Parts } from './parts.js';
 import type { Contact, NodeRecord, Sighting } from './records.js';
-import { hasCode } from './requests.js';
-import { copyOf, sameBytes } from './signed.js';
+import { copyOf } from './signed.js';
 import type { Buckets, Member, TableEvents } from './table.js';
 
 /** An entry that has answered within this time is not pinged for a newcomer's sake. */
@@ -55,7 +54,7 @@ export class Membership {
     const options = { transient: true, signal };
     if (services.node.peers.get(id)?.connected) return services.node.connect(id, options);
     if (addresses.length === 0) {
-      const problem = `${id.slice(0, 8)} has no address that this node may dial. It must connect to this node.`;
+      const problem = `${shortId(id)} has no address that this node may dial. It must connect to this node.`;
       throw new PeerbusError('DIAL_FAILED', problem, { peer: id });
     }
     const proven = this.buckets.get(id)?.entry.proven;
@@ -107,7 +106,7 @@ export class Membership {
       const reply = await requests.send(peer, Meet, { record: own.current.bytes, confirm });
       const sighting = this.hear(peer, reply.record ?? new Uint8Array(0));
       if (sighting) return sighting;
-      throw new PeerbusError('PROTOCOL_ERROR', `${peer.id.slice(0, 8)} sent a record that is not its own.`);
+      throw new PeerbusError('PROTOCOL_ERROR', `${shortId(peer.id)} sent a record that is not its own.`);
     } catch (error) {
       if (!hasCode(error, 'PEER_CLOSED')) this.blame(peer.id, error);
       throw error;
@@ -195,7 +194,7 @@ export class Membership {
 
   /** An older record is taken only in place of one that has stopped working: its owner may have lost count. */
   private contactOf(id: string, sighting: Sighting, slot: Slot<Member> | undefined): Contact | undefined {
-    const known = [slot?.entry, this.expected.get(id)].find((each) => each && sameBytes(each.bytes, sighting.bytes));
+    const known = [slot?.entry, this.expected.get(id)].find((each) => each && equalBytes(each.bytes, sighting.bytes));
     const contact = known ?? this.parts.records.verify(sighting, slot?.entry.proven);
     const older = contact && slot && contact.record.seq < slot.entry.record.seq;
     return older && !isSuspect(slot) ? slot.entry : contact;
@@ -212,7 +211,7 @@ export class Membership {
     } else if (!validation.isBanned(id)) {
       const addresses = [proven, ...contact.record.addresses.filter((address) => address !== proven)];
       const record = { ...contact.record, addresses };
-      const member = { id, position, bytes, record, proven, subnet: subnetOf(proven) };
+      const member = { id, position, bytes, record, proven, subnet: publicSubnetOf(parseAddress(proven).host) };
       const replaced = this.buckets.put(member, heardAt ?? clock.now());
       for (const each of replaced ?? []) this.events.emit('remove', each.record);
       if (replaced) this.events.emit(before ? 'update' : 'add', record);

@@ -1,9 +1,10 @@
 import { formatAddress, PeerbusError, parseAddress, printable } from '../../src/core.js';
+import { tryDecode } from '../primitives/index.js';
 import { MAX_RECORD_SIZE, wire } from './messages.js';
 import { mineNonce, solves } from './puzzle.js';
 import { MAX_ADDRESSES, type NodeRecord, RECORD_DOMAIN } from './records.js';
 import type { Services } from './services.js';
-import { copyOf, seal, tryDecode } from './signed.js';
+import { copyOf, seal } from './signed.js';
 
 const STORE_KEY = 'v1/self';
 /** The rest of a record is kept for addresses. */

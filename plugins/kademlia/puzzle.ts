@@ -1,4 +1,5 @@
 import { type Clock, type Cryptography, checkOptions, PeerbusError, rules, systemServices } from '../../src/core.js';
+import { abortError } from '../primitives/index.js';
 import { DIFFICULTY } from './options.js';
 import { KEY_SIZE } from './signed.js';
 
@@ -61,5 +62,5 @@ export async function mineKey(difficulty: number, options: MineOptions = {}): Pr
 
 async function pause(clock: Clock, signal: AbortSignal | undefined): Promise<void> {
   await new Promise<void>((resolve) => clock.nextTurn(resolve));
-  if (signal?.aborted) throw new PeerbusError('ABORTED', 'Mining was aborted.', { cause: signal.reason });
+  if (signal?.aborted) throw abortError(signal, 'Mining');
 }

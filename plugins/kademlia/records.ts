@@ -1,11 +1,12 @@
 import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js';
 import { formatAddress, type Peer, parseAddress } from '../../src/core.js';
+import { equalBytes, tryDecode } from '../primitives/index.js';
 import type { DialRules } from './dial-rules.js';
 import { MAX_RECORD_SIZE, PENALTY, wire } from './messages.js';
 import { toPosition } from './position.js';
 import { solves } from './puzzle.js';
 import type { Services } from './services.js';
-import { copyOf, sameBytes, tryDecode, unseal } from './signed.js';
+import { copyOf, unseal } from './signed.js';
 
 export const RECORD_DOMAIN = 'kademlia/record/1';
 /** The most addresses in a record. */
@@ -76,7 +77,7 @@ export class Records {
     const sightings: Sighting[] = [];
     for (const bytes of records) {
       const known = earlier?.get(tagOf(bytes));
-      if (known && sameBytes(known.bytes, bytes)) {
+      if (known && equalBytes(known.bytes, bytes)) {
         sightings.push({ position: known.position, key: known.key, bytes: known.bytes, informant });
         continue;
       }

@@ -1,4 +1,5 @@
 import { type Peer, PeerbusError, type Rate, ReplyError, type RequestType, TokenBucket } from '../../src/core.js';
+import { hasCode } from '../primitives/index.js';
 import { PENALTY } from './messages.js';
 import type { Services } from './services.js';
 
@@ -69,9 +70,4 @@ export class Requests {
     this.links.set(peer, traffic);
     return traffic;
   }
-}
-
-/** Whether something that was thrown has one of these codes. */
-export function hasCode(error: unknown, ...codes: string[]): boolean {
-  return error instanceof PeerbusError && codes.includes(error.code);
 }

@@ -1,6 +1,6 @@
 import { bytesToHex } from '@noble/hashes/utils.js';
 import { Emitter, type Peer, type RequestType } from '../../src/core.js';
-import { abortable } from './abortable.js';
+import { abortable, equalBytes, hasCode } from '../primitives/index.js';
 import { isSuspect } from './k-buckets.js';
 import { lookup } from './lookup.js';
 import { LookupQueue } from './lookup-queue.js';
@@ -9,8 +9,6 @@ import { Find, PENALTY, type wire } from './messages.js';
 import type { Parts } from './parts.js';
 import { fromPosition } from './position.js';
 import type { Contact, Sighting } from './records.js';
-import { hasCode } from './requests.js';
-import { sameBytes } from './signed.js';
 
 /** Further lookups wait their turn, which bounds the links and requests that one node has open. */
 const MAX_LOOKUPS = 16;
@@ -86,7 +84,7 @@ export class Router {
   /** The best record of a node that has been sighted: the table's own, unless this one is newer. */
   contactOf(sighting: Sighting): Contact | undefined {
     const entry = this.membership.buckets.get(bytesToHex(sighting.key))?.entry;
-    if (entry && sameBytes(entry.bytes, sighting.bytes)) return entry;
+    if (entry && equalBytes(entry.bytes, sighting.bytes)) return entry;
     const contact = this.parts.records.verify(sighting);
     return contact && entry && entry.record.seq >= contact.record.seq ? entry : contact;
   }
@@ -109,7 +107,7 @@ export class Router {
       alpha: Math.min(settings.alpha, route.paths ?? settings.alpha),
       timeout: settings.queryTimeout,
       after: (delay, callback) => clock.after(delay, callback),
-      same: (a, b) => sameBytes(a.bytes, b.bytes),
+      same: (a, b) => equalBytes(a.bytes, b.bytes),
       enough: () => node.signal.aborted || Boolean(route.signal?.aborted || route.enough?.()),
       usable: (lead) => {
         const contact = 'informant' in lead ? this.follow(lead, target) : lead;

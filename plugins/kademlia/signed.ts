@@ -1,4 +1,5 @@
 import type { Identity } from '../../src/core.js';
+import { tryDecode } from '../primitives/index.js';
 import { wire } from './messages.js';
 
 export const KEY_SIZE = 32;
@@ -15,23 +16,7 @@ export function unseal(bytes: Uint8Array): wire.Signed | undefined {
   return signed?.key.length === KEY_SIZE && signed.body.length > 0 ? signed : undefined;
 }
 
-/** Decodes a peer's bytes, which may be anything. */
-export function tryDecode<T>(type: { decode(bytes: Uint8Array): T }, bytes: Uint8Array): T | undefined {
-  try {
-    return type.decode(bytes);
-  } catch {
-    return undefined;
-  }
-}
-
 /** Bytes to keep. A view would hold on to the whole buffer that it arrived in. */
 export function copyOf(bytes: Uint8Array): Uint8Array {
   return new Uint8Array(bytes);
-}
-
-export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {
-  if (a === b) return true;
-  if (a.length !== b.length) return false;
-  for (let index = 0; index < a.length; index++) if (a[index] !== b[index]) return false;
-  return true;
 }

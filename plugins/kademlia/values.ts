@@ -1,5 +1,6 @@
 import { hexToBytes } from '@noble/hashes/utils.js';
 import { type Peer, PeerbusError, printable, type Timer } from '../../src/core.js';
+import { equalBytes } from '../primitives/index.js';
 import type { Items } from './items.js';
 import { PENALTY } from './messages.js';
 import type { Parts } from './parts.js';
@@ -8,7 +9,6 @@ import type { Replicator } from './replicator.js';
 import type { Router } from './router.js';
 import { jitter } from './services.js';
 import { type Item, MAX_AUTHORS } from './shelf.js';
-import { sameBytes } from './signed.js';
 
 /** An announcement outlasts this many of its renewals. */
 const RENEWALS = 3;
@@ -161,7 +161,7 @@ export class Values {
     const { requests } = this.parts;
     if (values.length > MAX_AUTHORS) requests.refuse(peer, PENALTY.malformed, 'It sent too many Kademlia values.');
     const authors = values.map((bytes) => {
-      const known = findings.find(({ item }) => sameBytes(item.bytes, bytes));
+      const known = findings.find(({ item }) => equalBytes(item.bytes, bytes));
       if (known) return known.item.author;
       const item = this.items.parse(bytes);
       if (item?.position !== position || (author ?? item.author) !== item.author) {

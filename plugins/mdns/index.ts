@@ -3,6 +3,7 @@ import { bytesToHex, utf8ToBytes } from '@noble/hashes/utils.js';
 import type { ResponseOutgoingPacket, ResponsePacket } from 'multicast-dns';
 import { Clock, checkOptions, inject, LocalNode, Logger, plugin, Random, rules } from '../../src/core.js';
 import { Peering } from '../peering/index.js';
+import { RecentMap } from '../primitives/index.js';
 import { decodeAnnouncements, encodeAnnouncement, TTL } from './records.js';
 import { type LocalAddress, localAddresses, Segment } from './segment.js';
 
@@ -19,6 +20,11 @@ export interface MdnsOptions {
   readonly interfaces?: string | readonly string[] | undefined;
 }
 
+interface Neighbour {
+  readonly addresses: readonly string[];
+  readonly expiresAt: number;
+}
+
 /** Finds the nodes on the local network by multicast DNS, and offers them to `Peering`. */
 @plugin()
 export class Mdns {
@@ -32,7 +38,7 @@ export class Mdns {
   /** By local address. */
   private readonly segments = new Map<string, Segment>();
   /** By sender and id, so that one host cannot overwrite what another said. */
-  private readonly neighbours = new Map<string, { addresses: readonly string[]; expiresAt: number }>();
+  private readonly neighbours = new RecentMap<string, Neighbour>(MAX_NEIGHBOURS);
   /** The names of the interfaces whose failure has been logged. */
   private readonly reported = new Set<string>();
   private askedAt = Number.NEGATIVE_INFINITY;
@@ -103,8 +109,6 @@ export class Mdns {
       this.neighbours.delete(key);
       if (ttl === 0 || id === this.node.id) continue;
       this.neighbours.set(key, { addresses, expiresAt: this.clock.now() + ttl * 1000 });
-      const [oldest = key] = this.neighbours.keys();
-      if (this.neighbours.size > MAX_NEIGHBOURS) this.neighbours.delete(oldest);
       this.source.offer(addresses);
     }
   }

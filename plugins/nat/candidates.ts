@@ -1,7 +1,8 @@
 /** Decides which addresses are worth a dial-back, and what the results add up to. It knows nothing of the network. */
 
 import { scopeOf } from '../../src/core.js';
-import { isDialedByIp, isIpv6, isPublic, type Place, placesOf } from './places.js';
+import { isIpv6 } from '../primitives/index.js';
+import { isDialedByIp, isPublic, type Place, placesOf } from './places.js';
 import type { AddressCheck, MappingStatus, Reachability } from './status.js';
 
 /** What the node knows without its peers. */

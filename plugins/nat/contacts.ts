@@ -1,4 +1,5 @@
 import type { Peer } from '../../src/core.js';
+import { RecentMap } from '../primitives/index.js';
 import { type Place, protocolOf, publicPlaceOf } from './places.js';
 import type { Services } from './services.js';
 
@@ -14,7 +15,7 @@ type Contact = Pick<Place, 'scheme' | 'host'>;
  * dial-back from it proves nothing. TCP is not affected, since its dials leave from other ports.
  */
 export class Contacts {
-  private readonly times = new Map<string, number>();
+  private readonly times = new RecentMap<string, number>(MAX_CONTACTS);
 
   constructor(private readonly services: Pick<Services, 'node' | 'seams' | 'clock'>) {
     services.seams.addDoorkeeper({
@@ -27,11 +28,7 @@ export class Contacts {
 
   add(contact: Contact | undefined): void {
     if (!contact || protocolOf(contact.scheme) !== 'udp') return;
-    const { times } = this;
-    times.delete(keyOf(contact));
-    times.set(keyOf(contact), this.services.clock.now());
-    const [oldest = ''] = times.keys();
-    if (times.size > MAX_CONTACTS) times.delete(oldest);
+    this.times.set(keyOf(contact), this.services.clock.now());
   }
 
   has(contact: Contact): boolean {

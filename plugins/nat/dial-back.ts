@@ -1,5 +1,6 @@
-import { type Endpoint, formatAddress, type Peer, PeerbusError, sourceOf } from '../../src/core.js';
-import { isDialedByIp, isIpv6, publicPlaceOf } from './places.js';
+import { type Endpoint, formatAddress, type Peer, sourceOf } from '../../src/core.js';
+import { hasCode, isIpv6 } from '../primitives/index.js';
+import { isDialedByIp, publicPlaceOf } from './places.js';
 import { RateLimit } from './rate-limit.js';
 import { repeatUntil } from './repeat.js';
 import type { Services } from './services.js';
@@ -47,7 +48,7 @@ export class DialBacks {
       await this.services.seams.probe(address, patience.signal);
       return Outcome.REACHED;
     } catch (error) {
-      return error instanceof PeerbusError && OWN_FAULTS.includes(error.code) ? Outcome.DECLINED : Outcome.FAILED;
+      return hasCode(error, ...OWN_FAULTS) ? Outcome.DECLINED : Outcome.FAILED;
     } finally {
       timer.cancel();
     }

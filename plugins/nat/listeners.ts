@@ -1,5 +1,6 @@
 import { type Seams, scopeOf } from '../../src/core.js';
-import { isIpv6, isPublic, placesOf } from './places.js';
+import { isIpv6 } from '../primitives/index.js';
+import { isPublic, placesOf } from './places.js';
 
 /**
  * Opens the listeners that the node lacks, and returns what it should advertise.

@@ -1,10 +1,11 @@
 import { type Endpoint, type Peer, parseAddress, type Timer } from '../../src/core.js';
+import { isIpv6 } from '../primitives/index.js';
 import type { Utp } from '../utp/index.js';
 import { Contacts } from './contacts.js';
 import { DIALERS, Inquiry } from './inquiry.js';
 import { PortMapper } from './mapping/port-mapper.js';
 import type { Settings } from './options.js';
-import { formatEndpoint, isIpv6, isPublic, type Place, placesOf, publicPlaceOf } from './places.js';
+import { formatEndpoint, isPublic, type Place, placesOf, publicPlaceOf } from './places.js';
 import type { Services } from './services.js';
 import type { AddressCheck, MappingStatus, UdpStatus } from './status.js';
 import { StunPort } from './stun-port.js';

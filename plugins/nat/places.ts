@@ -1,6 +1,7 @@
 /** Where addresses and peers are on the internet. */
 
 import { type Address, type Endpoint, type Peer, parseAddress, scopeOf } from '../../src/core.js';
+import { isIpv6 } from '../primitives/index.js';
 
 export type Protocol = 'tcp' | 'udp';
 
@@ -52,10 +53,6 @@ export function publicPlaceOf(peer: Peer): Place | undefined {
 
 export function isPublic(host: string): boolean {
   return scopeOf(host) === 'public';
-}
-
-export function isIpv6(host: string): boolean {
-  return host.includes(':');
 }
 
 export function formatEndpoint({ host, port }: Endpoint): string {

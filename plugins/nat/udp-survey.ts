@@ -1,5 +1,6 @@
 import type { Endpoint } from '../../src/core.js';
-import { formatEndpoint, isIpv6, isPublic, placesOf, publicPlaceOf } from './places.js';
+import { isIpv6 } from '../primitives/index.js';
+import { formatEndpoint, isPublic, placesOf, publicPlaceOf } from './places.js';
 import { repeatUntil } from './repeat.js';
 import type { Services } from './services.js';
 import type { UdpStatus } from './status.js';

@@ -13,6 +13,7 @@ import {
   Random,
   Seams,
 } from '../../src/core.js';
+import { shortId } from '../primitives/index.js';
 import { Bus } from './bus.js';
 import { checkNatsOptions, type NatsOptions } from './options.js';
 import { Switchboard } from './switchboard.js';
@@ -121,7 +122,7 @@ export class Nats {
     const bus = await Bus.connect(
       this.servers,
       this.#options,
-      `peerbus ${node.id.slice(0, 8)}`,
+      `peerbus ${shortId(node.id)}`,
       handshakeTimeout,
       this.log,
     );

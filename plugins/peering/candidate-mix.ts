@@ -1,4 +1,5 @@
-import { type Clock, type Logger, PeerbusError, type Random } from '../../src/core.js';
+import type { Clock, Logger, Random } from '../../src/core.js';
+import { hasCode } from '../primitives/index.js';
 import { Backoff } from './backoff.js';
 import { entryKey } from './dial-history.js';
 import { parseEntry, type Target } from './targets.js';
@@ -142,7 +143,7 @@ class Source {
       }
       this.failing = false;
     } catch (error) {
-      const isClosing = error instanceof PeerbusError && error.code === 'NODE_CLOSED';
+      const isClosing = hasCode(error, 'NODE_CLOSED');
       if (!this.failing && !isClosing) log.warn({ err: error }, `The source '${this.name}' failed to find candidates.`);
       this.failing = true;
     }

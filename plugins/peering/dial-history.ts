@@ -1,4 +1,5 @@
 import type { Random } from '../../src/core.js';
+import { RecentMap } from '../primitives/index.js';
 import { Backoff } from './backoff.js';
 import type { Target } from './targets.js';
 
@@ -9,7 +10,7 @@ const MAX_DELAY = 5 * 60_000;
 
 /** Which candidates have failed, and when each may be tried again. */
 export class DialHistory {
-  private readonly entries = new Map<string, { backoff: Backoff; retryAt: number }>();
+  private readonly entries = new RecentMap<string, { backoff: Backoff; retryAt: number }>(CAPACITY);
 
   constructor(private readonly random: Random) {}
 
@@ -25,10 +26,7 @@ export class DialHistory {
   postpone(target: Target, now: number): void {
     const key = entryKey(target);
     const backoff = this.entries.get(key)?.backoff ?? new Backoff(this.random, FIRST_DELAY, MAX_DELAY);
-    this.entries.delete(key);
     this.entries.set(key, { backoff, retryAt: now + backoff.next() });
-    const [oldest = key] = this.entries.keys();
-    if (this.entries.size > CAPACITY) this.entries.delete(oldest);
   }
 
   forget(target: Target): void {

@@ -10,11 +10,12 @@ import {
   Random,
   Seams,
 } from '../../src/core.js';
+import { subnetOf } from '../primitives/index.js';
 import { Backoff } from './backoff.js';
 import type { CandidateSource, FindCandidates } from './candidate-mix.js';
 import { DialScheduler } from './dial-scheduler.js';
 import { Dials } from './dials.js';
-import { IpFilter, ipOf, subnetOf } from './ip-filter.js';
+import { IpFilter, ipOf } from './ip-filter.js';
 import { checkPeeringOptions, type PeeringOptions } from './options.js';
 import { Ratings } from './ratings.js';
 import { findSlot, inboundSlots, type Occupant } from './slots.js';
@@ -55,7 +56,7 @@ class Whereabouts {
 
   update(peer: Peer): void {
     this.ip = peer.features.relayed ? undefined : ipOf(parseAddress(peer.endpoint).host);
-    this.subnet = this.ip && subnetOf(this.ip);
+    this.subnet = this.ip && subnetOf(this.ip.toString());
   }
 }
 

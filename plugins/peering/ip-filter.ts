@@ -1,6 +1,7 @@
 import ipaddr from 'ipaddr.js';
 import { PeerbusError, printable } from '../../src/core.js';
-import { entriesOf, type NodeList } from './targets.js';
+import { entriesOf } from '../primitives/index.js';
+import type { NodeList } from './targets.js';
 
 type Ip = ipaddr.IPv4 | ipaddr.IPv6;
 type Range = [base: Ip, bits: number];
@@ -38,12 +39,6 @@ export class IpFilter {
 export function ipOf(host: string): Ip | undefined {
   const [bare = ''] = host.split('%');
   return ipaddr.isValid(bare) ? ipaddr.process(bare) : undefined;
-}
-
-/** The /24 or /48 of an address: about what one party gets with no effort. */
-export function subnetOf(ip: Ip): string {
-  const length = ip.kind() === 'ipv4' ? 3 : 6;
-  return ip.toByteArray().slice(0, length).join('.');
 }
 
 function parseRange(option: string, text: string): Range {

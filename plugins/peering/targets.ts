@@ -1,4 +1,5 @@
 import { formatAddress, PeerbusError, parseAddress, parseId, printable } from '../../src/core.js';
+import { entriesOf } from '../primitives/index.js';
 
 /** One node to dial. */
 export interface Target {
@@ -10,14 +11,6 @@ export interface Target {
 
 /** Addresses or ids as people type them: in an array, or in one string with commas or spaces between them. */
 export type NodeList = string | readonly string[];
-
-/** The entries of a list, without the blank ones. */
-export function entriesOf(list: NodeList): string[] {
-  return [list].flat().flatMap((item) => {
-    if (typeof item === 'string') return item.split(/[\s,]+/).filter((entry) => entry !== '');
-    throw new PeerbusError('BAD_OPTION', `Expected a string or an array of strings, but found ${typeof item}.`);
-  });
-}
 
 /** The nodes of a list, each once. Addresses with the same id are one node's. Throws `BAD_ADDRESS`. */
 export function parseTargets(list: NodeList): Target[] {

@@ -9,10 +9,11 @@ import {
   type RequestType,
   type TokenBucket,
 } from '../../src/core.js';
+import { quoted } from '../primitives/index.js';
 import { charge, Ledger, reportOf } from './ledger.js';
 import { Line, type QuotaRequestOptions } from './line.js';
 import { checkRequest, ITEMS, type QuotaOptions, type Settings, settingsOf } from './options.js';
-import { nameOf, type Price, readTerms, type Terms } from './terms.js';
+import { type Price, readTerms, type Terms } from './terms.js';
 import { Announcement, BARRIERS, NAME, type wire } from './wire.js';
 
 export type { QuotaRequestOptions } from './line.js';
@@ -118,7 +119,7 @@ export class Quota {
   private bill(peer: Peer, budget: TokenBucket, { type }: Price, cost: number): boolean {
     if (charge(budget, cost)) return true;
     const { buffer, recharge } = this.settings;
-    const problem = `${nameOf(type)} overdrew a budget of ${buffer} that regains ${recharge} a second`;
+    const problem = `${quoted(type.name)} overdrew a budget of ${buffer} that regains ${recharge} a second`;
     peer.abort({ code: 'QUOTA_EXCEEDED', message: `${problem}. Send it through Quota's request(), which waits.` });
     return false;
   }
@@ -146,7 +147,7 @@ export class Quota {
     }
     const [best] = offers.sort((a, b) => a.delay - b.delay || a.line.load - b.line.load || a.rtt - b.rtt);
     if (best) return best.line;
-    throw refusal ?? new PeerbusError('NO_PEERS', `None of the peers to ask for ${nameOf(type)} is connected.`);
+    throw refusal ?? new PeerbusError('NO_PEERS', `None of the peers to ask for ${quoted(type.name)} is connected.`);
   }
 }
 
@@ -161,5 +162,5 @@ function itemCost(ctx: Context, { type, perItem, items }: Price): number {
   }
   const count = items(value);
   if (ITEMS.test(count)) return perItem * count;
-  throw new PeerbusError('REFUSED', `The 'items' of ${nameOf(type)} did not give ${ITEMS.expected}.`);
+  throw new PeerbusError('REFUSED', `The 'items' of ${quoted(type.name)} did not give ${ITEMS.expected}.`);
 }

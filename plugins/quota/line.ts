@@ -7,8 +7,9 @@ import {
   type Timer,
   type WaitOptions,
 } from '../../src/core.js';
+import { quoted } from '../primitives/index.js';
 import { Estimate, type Ticket } from './estimate.js';
-import { costUnder, nameOf, type Terms } from './terms.js';
+import { costUnder, type Terms } from './terms.js';
 import { BARRIERS, NAME } from './wire.js';
 
 const DEFAULT_MAX_WAIT = 60_000;
@@ -100,7 +101,7 @@ export class Line {
         signal?.removeEventListener('abort', abort);
       };
       const giveUp = (code: string, how: string, cause?: unknown): void => {
-        waiter.fail(new PeerbusError(code, `The request ${nameOf(type)} ${how}.`, { peer: this.peer.id, cause }));
+        waiter.fail(new PeerbusError(code, `The request ${quoted(type.name)} ${how}.`, { peer: this.peer.id, cause }));
         this.advance();
       };
       const abort = (): void => giveUp('ABORTED', 'was aborted while it waited for budget', signal?.reason);

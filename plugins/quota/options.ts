@@ -1,6 +1,7 @@
 import { checkOptions, type OptionRule, PeerbusError, type RequestType, rules, type TypeName } from '../../src/core.js';
+import { quoted } from '../primitives/index.js';
 import type { QuotaRequestOptions } from './line.js';
-import { nameOf, type Price } from './terms.js';
+import type { Price } from './terms.js';
 import { MAX_AMOUNT, MAX_PRICES } from './wire.js';
 
 /** Options of `Quota`. A node that only asks needs none. */
@@ -41,9 +42,10 @@ export function settingsOf(options: QuotaOptions): Settings {
   const prices = new Map<TypeName, Price>();
   for (const price of options.prices ?? []) {
     const { type, base, perItem } = price;
-    if (prices.has(type.name)) throw new PeerbusError('BAD_OPTION', `${nameOf(type)} has two prices. Give it one.`);
+    if (prices.has(type.name))
+      throw new PeerbusError('BAD_OPTION', `${quoted(type.name)} has two prices. Give it one.`);
     if (base + perItem > buffer) {
-      const problem = `${nameOf(type)} costs ${base + perItem}, so it could never fit a buffer of ${buffer}`;
+      const problem = `${quoted(type.name)} costs ${base + perItem}, so it could never fit a buffer of ${buffer}`;
       throw new PeerbusError('BAD_OPTION', `${problem}. Lower its price, or raise 'buffer'.`);
     }
     prices.set(type.name, price);

@@ -1,4 +1,5 @@
-import { checkOptions, PeerbusError, printable, type RequestType, rules, type TypeName } from '../../src/core.js';
+import { checkOptions, PeerbusError, type RequestType, rules, type TypeName } from '../../src/core.js';
+import { quoted } from '../primitives/index.js';
 import { MAX_AMOUNT, MAX_PRICES, type wire } from './wire.js';
 
 /** A request for `n` items costs `base + perItem * n`. */
@@ -39,7 +40,7 @@ export function price<T, R>(type: RequestType<T, R>, cost: number | PriceOptions
   }
   const options = typeof cost === 'number' ? { base: cost } : cost;
   const amount = rules.integer(0, MAX_AMOUNT);
-  const owner = `the price of ${nameOf(type)}`;
+  const owner = `the price of ${quoted(type.name)}`;
   checkOptions(owner, options, { base: amount, perItem: amount, items: rules.function });
   const { base = 0, perItem = 0, items } = options;
   if (perItem > 0 !== (items !== undefined)) {
@@ -67,18 +68,13 @@ export function readTerms({ buffer, recharge, level, prices }: wire.Terms.$Prope
 export function costUnder(terms: Terms, type: RequestType, items: number | undefined, peer: string): number {
   const { base, perItem } = terms.costs.get(type.name) ?? { base: 0, perItem: 0 };
   if (perItem > 0 && items === undefined) {
-    const problem = `The peer charges for ${nameOf(type)} by the item`;
+    const problem = `The peer charges for ${quoted(type.name)} by the item`;
     throw new PeerbusError('BAD_OPTION', `${problem}. Say how many with the option 'items'.`, { peer });
   }
   const cost = base + perItem * (items ?? 0);
   if (cost <= terms.buffer) return cost;
   const maxItems = Math.floor((terms.buffer - base) / perItem);
-  const problem = `${nameOf(type)} for ${items} items costs ${cost}, over the peer's whole budget of ${terms.buffer}`;
+  const problem = `${quoted(type.name)} for ${items} items costs ${cost}, over the peer's whole budget of ${terms.buffer}`;
   const advice = `Split it into requests of at most ${maxItems} items`;
   throw new PeerbusError('QUOTA_TOO_SMALL', `${problem}. ${advice}.`, { peer, data: { maxItems } });
-}
-
-/** A type's name, as an error shows it. */
-export function nameOf({ name }: RequestType): string {
-  return `'${printable(String(name))}'`;
 }

@@ -1,4 +1,5 @@
 import { type ByteStream, concat, PeerbusError, Pipe } from '../../src/core.js';
+import { shortId } from '../primitives/index.js';
 import { SCHEME } from './address.js';
 
 /** Past this many bytes that the stream has yet to take, `write` asks its caller to wait. */
@@ -87,7 +88,7 @@ export class CircuitPipe extends Pipe {
   }
 
   private fail(cause: unknown): void {
-    const problem = `The circuit through the relay ${this.via.slice(0, 8)} was cut`;
+    const problem = `The circuit through the relay ${shortId(this.via)} was cut`;
     const causes = "An end hung up or lost its link to the relay, or it reached the relay's limit of time or bytes";
     this.destroy(new PeerbusError('PEER_CLOSED', `${problem}. ${causes}.`, { cause }));
   }

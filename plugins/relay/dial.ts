@@ -1,4 +1,5 @@
 import { type Peer, PeerbusError, type Pipe, printable } from '../../src/core.js';
+import { shortId, tryDecode } from '../primitives/index.js';
 import { CircuitPipe } from './circuit-pipe.js';
 import { Connect, SERVER_NAME, wire } from './wire.js';
 
@@ -6,7 +7,7 @@ const { Status } = wire.Verdict;
 
 /** Asks a relay for a circuit to `target`. */
 export async function openCircuit(relay: Peer, target: string, signal: AbortSignal): Promise<Pipe> {
-  const who = `The relay ${relay.id.slice(0, 8)}`;
+  const who = `The relay ${shortId(relay.id)}`;
   if (!relay.supports(SERVER_NAME)) throw new PeerbusError('DIAL_FAILED', `${who} does not run RelayServer.`);
   // The dial's signal must not outlast the dial, as it would if the stream had it.
   const opening = new AbortController();
@@ -18,7 +19,7 @@ export async function openCircuit(relay: Peer, target: string, signal: AbortSign
     const { status, problem } = await readVerdict(pipe);
     if (status === Status.CONNECTED) return pipe;
     pipe.destroy();
-    const text = `${who} gave no circuit to ${target.slice(0, 8)}: ${printable(problem)}`;
+    const text = `${who} gave no circuit to ${shortId(target)}: ${printable(problem)}`;
     throw new PeerbusError(status === Status.UNREACHABLE ? 'DIAL_FAILED' : 'REFUSED', text, { peer: relay.id });
   } catch (cause) {
     if (!(cause instanceof PeerbusError) || cause.code !== 'PEER_CLOSED') throw cause;
@@ -31,9 +32,5 @@ export async function openCircuit(relay: Peer, target: string, signal: AbortSign
 async function readVerdict(pipe: Pipe): Promise<{ status: wire.Verdict.Status; problem: string }> {
   const [high = 0, low = 0] = await pipe.read(2);
   const body = await pipe.read(high * 256 + low);
-  try {
-    return wire.Verdict.decode(body);
-  } catch {
-    return { status: Status.UNREACHABLE, problem: 'Its answer is malformed.' };
-  }
+  return tryDecode(wire.Verdict, body) ?? { status: Status.UNREACHABLE, problem: 'Its answer is malformed.' };
 }

@@ -1,4 +1,5 @@
 import { type Clock, type Peer, PeerbusError, printable, type Timer } from '../../src/core.js';
+import { shortId } from '../primitives/index.js';
 import type { Journal, SavedEntry } from './journal.js';
 import { Queue } from './queue.js';
 import { errorOf } from './receipts.js';
@@ -59,7 +60,7 @@ export class Outbox {
     this.pass?.unsent.add(entry);
     if (expires === 0) return;
     entry.expiry = clock.after(expires - clock.wall(), () => {
-      const problem = `'${printable(nameOf(entry))}' expired before ${entry.id.slice(0, 8)} confirmed it`;
+      const problem = `'${printable(nameOf(entry))}' expired before ${shortId(entry.id)} confirmed it`;
       this.end(entry, new PeerbusError('EXPIRED', `${problem}. Give it a longer 'ttl'.`, { peer: entry.id }));
     });
   }

@@ -1,5 +1,6 @@
-import { Clock, inject, LocalNode, Logger, type Peer, PeerbusError, printable, type TypeName } from '../../src/core.js';
+import { Clock, inject, LocalNode, Logger, type Peer, PeerbusError, type TypeName } from '../../src/core.js';
 import { LinkKeeper } from '../keeper/index.js';
+import { quoted, shortId } from '../primitives/index.js';
 import type { Journal, Saved, SavedEntry } from './journal.js';
 import type { Settings } from './options.js';
 import { type Entry, Outbox, type OutboxContext } from './outbox.js';
@@ -63,7 +64,7 @@ export class Outboxes {
   checkRoom(id: string, name: TypeName, size: number): void {
     const { maxSize, maxEntries, maxBytes, maxTotalBytes } = this.settings;
     if (size > maxSize) {
-      const problem = `'${printable(String(name))}' is ${size} B, over the ${maxSize} B of an entry`;
+      const problem = `${quoted(name)} is ${size} B, over the ${maxSize} B of an entry`;
       throw new PeerbusError('MESSAGE_TOO_LARGE', `${problem}. Raise the option 'maxSize' of Reliable at both ends.`);
     }
     const outbox = this.destinations.get(id)?.outbox;
@@ -74,7 +75,7 @@ export class Outboxes {
     ] as const;
     const [option, limit] = limits.find(([, most, wanted]) => wanted > most) ?? [];
     if (option === undefined) return;
-    const problem = `The entry for ${id.slice(0, 8)} would pass Reliable's '${option}' of ${limit}`;
+    const problem = `The entry for ${shortId(id)} would pass Reliable's '${option}' of ${limit}`;
     throw new PeerbusError('OUTBOX_FULL', `${problem}. Await earlier entries, give them a 'ttl', or raise that.`, {
       peer: id,
     });
@@ -120,8 +121,7 @@ export class Outboxes {
 
   private begin({ outbox }: Destination, peer: Peer): void {
     if (peer.supports(NAME)) outbox.begin(peer);
-    else
-      this.log.warn({ peer: peer.id }, `${peer.id.slice(0, 8)} does not run Reliable. Its entries wait until it does.`);
+    else this.log.warn({ peer: peer.id }, `${shortId(peer.id)} does not run Reliable. Its entries wait until it does.`);
   }
 
   /** Takes up the latest addresses of a node, and says whether they are new. */

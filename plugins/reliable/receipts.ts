@@ -1,4 +1,5 @@
 import { msgpack, PeerbusError, printable, ReplyError } from '../../src/core.js';
+import { attempt, shortId } from '../primitives/index.js';
 import { Outcome, type Receipt } from './wire.js';
 
 const MAX_TEXT = 1000;
@@ -32,20 +33,12 @@ export function errorOf({ outcome, message, data }: Receipt, name: string, peer:
   const known = Object.keys(REASONS).find((code) => Outcome[code as keyof typeof REASONS] === outcome);
   const code = (known ?? 'REMOTE_ERROR') as keyof typeof REASONS;
   const reason = message ? printable(message, MAX_TEXT) : REASONS[code];
-  const problem = `${peer.slice(0, 8)} rejected '${printable(name)}': ${reason}`;
+  const problem = `${shortId(peer)} rejected '${printable(name)}': ${reason}`;
   return new PeerbusError(code, problem, { peer, data: data?.length ? attempt(() => DATA.decode(data)) : undefined });
 }
 
+/** The failure matters more than its data, so data that cannot travel is left out. */
 function dataOf({ data }: ReplyError): { data?: Uint8Array } {
   const bytes = data === undefined ? undefined : attempt(() => new Uint8Array(DATA.encode(data)));
   return bytes && bytes.length <= MAX_DATA ? { data: bytes } : {};
-}
-
-/** The failure matters more than its data, so data that cannot travel is left out. */
-function attempt<T>(work: () => T): T | undefined {
-  try {
-    return work();
-  } catch {
-    return undefined;
-  }
 }

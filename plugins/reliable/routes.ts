@@ -1,12 +1,13 @@
 import { mayDial, type Peer } from '../../src/core.js';
+import { RecentMap } from '../primitives/index.js';
 
+/** Past this many, the node noted longest ago is forgotten. */
 const MAX_NODES = 1024;
 const MAX_ADDRESSES = 8;
 
 /** Where nodes were last reached, so that an entry for one that is down can be stored with its addresses. */
 export class Routes {
-  /** The one noted longest ago first. */
-  private readonly byId = new Map<string, readonly string[]>();
+  private readonly byId = new RecentMap<string, readonly string[]>(MAX_NODES);
 
   get(id: string): readonly string[] {
     return this.byId.get(id) ?? [];
@@ -16,10 +17,7 @@ export class Routes {
   note(id: string, addresses: readonly string[]): void {
     if (addresses.length === 0) return;
     const merged = [...new Set([...addresses, ...this.get(id)])].slice(0, MAX_ADDRESSES);
-    this.byId.delete(id);
     this.byId.set(id, merged);
-    const [oldest = ''] = this.byId.keys();
-    if (this.byId.size > MAX_NODES) this.byId.delete(oldest);
   }
 
   notePeer({ id, direction, address, addresses, endpoint }: Peer): void {

@@ -2,6 +2,7 @@
 
 import { bytesToHex } from '@noble/hashes/utils.js';
 import { type Cause, printable } from '../../src/core.js';
+import { attempt } from '../primitives/index.js';
 import type { CapabilityId } from './capabilities.js';
 import { rlp } from './rlp.js';
 import { RlpReader } from './rlp-reader.js';
@@ -103,12 +104,4 @@ function numberIn(plain: Uint8Array): number {
   const reader = new RlpReader(plain);
   while (reader.atList) reader.enter();
   return reader.more ? reader.string().reduce((number, digit) => number * 256 + digit, 0) : 0;
-}
-
-function attempt(read: () => number): number | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
-  }
 }

@@ -1,5 +1,6 @@
 import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js';
 import { checkOptions, PeerbusError, rules } from '../../src/core.js';
+import { messageOf } from '../primitives/index.js';
 import { RlpReader } from './rlp-reader.js';
 import type { RlpWriter } from './rlp-writer.js';
 
@@ -42,7 +43,7 @@ class Misfit extends Error {
 
 function within(step: string, thrown: unknown): Misfit {
   if (thrown instanceof Misfit) return new Misfit(step + thrown.path, thrown.problem);
-  return new Misfit(step, thrown instanceof Error ? thrown.message : String(thrown));
+  return new Misfit(step, messageOf(thrown));
 }
 
 /** Throws `BAD_OPTION` unless it is a schema. Plain JavaScript has no compiler to say so. */

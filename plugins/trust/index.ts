@@ -16,6 +16,7 @@ import {
   Store,
 } from '../../src/core.js';
 import { Peering } from '../peering/index.js';
+import { shortId } from '../primitives/index.js';
 import { RpcRegistry } from '../rpc/index.js';
 import { idIn, NAME, readEntry, type TrustEntry, type TrustedPeer } from './entries.js';
 import { SavedList } from './saved-list.js';
@@ -146,7 +147,7 @@ export class Trust {
   private enter({ id, name, addresses }: TrustedPeer): TrustedPeer {
     const namesake = name === undefined ? undefined : this.get(name);
     if (namesake && namesake.id !== id) {
-      const problem = `The name '${name}' belongs to ${namesake.id.slice(0, 8)} already`;
+      const problem = `The name '${name}' belongs to ${shortId(namesake.id)} already`;
       throw new PeerbusError('BAD_OPTION', `${problem}. Choose another, or remove that peer first.`);
     }
     const before = this.peers.get(id);

@@ -5,10 +5,10 @@ import {
   type DatagramSocket,
   type Payload,
   type Peer,
-  PeerbusError,
   parseAddress,
   type Type,
 } from '../../src/core.js';
+import { hasCode } from '../primitives/index.js';
 import { Cipher, type Ciphers, MATERIAL_SIZE } from './cipher.js';
 import type { Commons } from './commons.js';
 import type { Sample } from './governor.js';
@@ -153,7 +153,7 @@ export class Lane implements DatagramLane, PathUser {
     try {
       return { outward: of(nodeId), inward: of(this.peer.id) };
     } catch (thrown) {
-      if (thrown instanceof PeerbusError && thrown.code === 'UNSUPPORTED') return undefined;
+      if (hasCode(thrown, 'UNSUPPORTED')) return undefined;
       throw thrown;
     }
   }

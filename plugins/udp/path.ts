@@ -1,5 +1,6 @@
 import { isIP } from 'node:net';
 import type { DatagramSocket, Endpoint, Timer } from '../../src/core.js';
+import { RecentMap } from '../primitives/index.js';
 import { type Ciphers, PACKET_OVERHEAD } from './cipher.js';
 import type { Commons } from './commons.js';
 import { Governor, type Sample } from './governor.js';
@@ -59,7 +60,7 @@ export class Path {
   private port: number | undefined;
   /** Where to try while none is proven. */
   private candidate: number | undefined;
-  private readonly pings = new Map<string, OpenPing>();
+  private readonly pings = new RecentMap<string, OpenPing>(MAX_OPEN_PINGS);
   private timer: Timer | undefined;
   private backoff = BEAT;
   private unanswered = 0;
@@ -228,8 +229,6 @@ export class Path {
     this.transmit(isPadded ? { ping, padding: new Uint8Array(spare) } : { ping }, port);
     const open = { port, at: clock.now(), sent: this.ciphers.outward.count, asked, isPadded };
     this.pings.set(Buffer.from(ping.token).toString('hex'), open);
-    const [oldest = ''] = this.pings.keys();
-    if (this.pings.size > MAX_OPEN_PINGS) this.pings.delete(oldest);
   }
 
   private transmit(packet: Packet, port: number): number {

@@ -9,6 +9,7 @@ import {
   type Type,
   type TypeName,
 } from '../../src/core.js';
+import { tryDecode } from '../primitives/index.js';
 
 const wire = peerbus.udp;
 
@@ -58,12 +59,8 @@ export function encodePacket(packet: Packet): Uint8Array {
 }
 
 export function decodePacket(bytes: Uint8Array): Packet | undefined {
-  try {
-    // A decoded message has every field, if only by its prototype.
-    return wire.Packet.decode(bytes) as Packet;
-  } catch {
-    return undefined;
-  }
+  // A decoded message has every field, if only by its prototype.
+  return tryDecode(wire.Packet, bytes) as Packet | undefined;
 }
 
 /** A `Message`, in bytes of its own. */

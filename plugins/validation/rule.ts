@@ -1,4 +1,5 @@
 import { type Clock, type Context, PeerbusError, printable, type Type } from '../../src/core.js';
+import { hasCode } from '../primitives/index.js';
 import type { DropReason } from './events.js';
 
 /** `'ignore'` drops a message. `'reject'` also penalises those who answer for it. */
@@ -45,7 +46,7 @@ function ask(rule: Rule, ctx: Context, clock: Clock): Outcome | Promise<Outcome>
     value = ctx.read(rule.type);
   } catch (error) {
     // Another codec or kind is what an honest node of another version sends.
-    const undecodable = error instanceof PeerbusError && error.code === 'DECODE_FAILED';
+    const undecodable = hasCode(error, 'DECODE_FAILED');
     return { reason: undecodable ? 'undecodable' : 'mismatch', rule, error };
   }
   try {

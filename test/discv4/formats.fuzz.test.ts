@@ -4,7 +4,6 @@ import { Enr } from 'peerbus/discv4';
 import { keccak256 } from 'peerbus/rlpx';
 import { expect, test } from 'vitest';
 import { type Body, decodePacket, encodePacket } from '../../plugins/discv4/packets.js';
-import { RecentMap } from '../../plugins/discv4/recent-map.js';
 import { runs } from '../support/fuzz.js';
 import { add, disc, inSim, recordOf, scripted, signerOf } from './network.js';
 
@@ -75,17 +74,6 @@ test('no other bytes pass for a record', () => {
         expect(() => Enr.parse(given)).toThrow(expect.objectContaining({ code: 'BAD_RECORD' }));
       },
     ),
-    settings,
-  );
-});
-
-test('a RecentMap holds the keys written last', () => {
-  fc.assert(
-    fc.property(fc.array(fc.nat(9), { size: 'medium' }), (keys) => {
-      const map = new RecentMap<number, number>(4);
-      for (const key of keys) map.set(key, key);
-      expect([...map.keys()].reverse()).toEqual([...new Set(keys.toReversed())].slice(0, 4));
-    }),
     settings,
   );
 });

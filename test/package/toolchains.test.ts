@@ -79,8 +79,8 @@ test('each plugin has a subpath, and an import loads only the plugins that it us
   const plugins = readdirSync(join(ROOT, 'plugins')).sort();
   expect(await loaded('peerbus/core')).toEqual(['src/core']);
   expect(await loaded('peerbus')).toEqual(['plugins/keepalive', 'plugins/noise', 'plugins/tcp', 'src/core']);
-  // The engine of uTP and KCP is not exported, and comes with them.
-  const subpaths = plugins.filter((name) => name !== 'arq').map((name) => `peerbus/${name}`);
+  // The folders that plugins share are not exported, and come with them.
+  const subpaths = plugins.filter((name) => !['arq', 'primitives'].includes(name)).map((name) => `peerbus/${name}`);
   expect(await loaded(...subpaths)).toHaveLength(plugins.length + 1);
 });
 

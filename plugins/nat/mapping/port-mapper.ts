@@ -1,5 +1,6 @@
 import { scopeOf, type Timer } from '../../../src/core.js';
-import { isIpv6, type Place, placesOf } from '../places.js';
+import { isIpv6 } from '../../primitives/index.js';
+import { type Place, placesOf } from '../places.js';
 import type { Services } from '../services.js';
 import type { MappingStatus } from '../status.js';
 import type { Gateway, Lease, Route } from './gateway.js';

@@ -1,4 +1,4 @@
-/** A map that forgets the entry written longest ago once it has more than `capacity`. */
+/** A map that forgets the entry written longest ago once it has more than `capacity`. Reading renews nothing. */
 export class RecentMap<K, V> extends Map<K, V> {
   constructor(private readonly capacity: number) {
     super();
@@ -7,8 +7,10 @@ export class RecentMap<K, V> extends Map<K, V> {
   override set(key: K, value: V): this {
     this.delete(key);
     super.set(key, value);
-    const [oldest = key] = this.keys();
-    if (this.size > this.capacity) this.delete(oldest);
+    if (this.size > this.capacity) {
+      const [oldest = key] = this.keys();
+      this.delete(oldest);
+    }
     return this;
   }
 }
