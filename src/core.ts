@@ -16,6 +16,7 @@ export type {
   LinkStream,
   LinkTransport,
   Payload,
+  Probe,
   Signal,
 } from './connection/link.js';
 export type { LinkProtocol } from './connection/link-protocol.js';
@@ -30,7 +31,7 @@ export { type BinaryLayout, binary } from './message/codecs/binary.js';
 export { bytes } from './message/codecs/bytes.js';
 export { json } from './message/codecs/json.js';
 export { msgpack } from './message/codecs/msgpack.js';
-export { type ProtobufType, protobuf } from './message/codecs/protobuf.js';
+export { type ProtobufOptions, type ProtobufType, protobuf } from './message/codecs/protobuf.js';
 export type { StructureOptions } from './message/codecs/structured.js';
 export { text } from './message/codecs/text.js';
 export type { Context, Handler, HandlerOptions } from './message/context.js';
@@ -54,7 +55,7 @@ export { checkOptions, type OptionRule, rules } from './node/check-options.js';
 export type { Cause, DisconnectCode, DisconnectReason } from './node/disconnect-reason.js';
 export { Emitter } from './node/emitter.js';
 export { systemServices } from './node/environment.js';
-export { type ErrorCode, PeerbusError, ReplyError } from './node/errors.js';
+export { type ErrorCode, type ErrorDetails, PeerbusError, ReplyError } from './node/errors.js';
 export type { AttemptEvent, DropEvent, Events, MessageEvent, NodeEvents } from './node/events.js';
 export type { Limits } from './node/limits.js';
 export { type BroadcastOptions, type BroadcastResult, type ConnectOptions, LocalNode } from './node/local-node.js';
@@ -94,8 +95,9 @@ export { Logger } from './platform/logger.js';
 export type { LoggerOption } from './platform/loggers.js';
 export { Random } from './platform/random.js';
 export { Store, type StoreRange, type StoreWrite, type StoreWriteOptions } from './platform/store.js';
+/** @internal */
 export { decodeTextFile } from './platform/text-file.js';
-export { configure, type PluginEntry } from './plugin/configure.js';
+export { type Configured, configure, type PluginEntry } from './plugin/configure.js';
 export { on, type PluginOptions, plugin } from './plugin/decorators.js';
 export type { Hooks, Verdict } from './plugin/hooks.js';
 export { inject, type Token } from './plugin/inject.js';

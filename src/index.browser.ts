@@ -6,6 +6,7 @@ import type { LocalNode } from './node/local-node.js';
 import type { NodeOptions } from './node/options.js';
 import { startNode } from './node/running-node.js';
 
+export type { KeepaliveOptions } from '../plugins/keepalive/index.js';
 export * from './core.js';
 export { Keepalive, Noise };
 

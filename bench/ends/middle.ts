@@ -6,7 +6,7 @@ import { RelayServer } from 'peerbus/relay';
 
 /** Starts a relay that cuts no circuit, and gives its address. */
 export async function relay(): Promise<string> {
-  const plugins = [configure(RelayServer, { circuitBytes: Number.POSITIVE_INFINITY })];
+  const plugins = [configure(RelayServer, { maxCircuitBytes: Number.POSITIVE_INFINITY })];
   return String((await createNode({ listen: 'tcp://127.0.0.1:0', plugins })).addresses[0]);
 }
 

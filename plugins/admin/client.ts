@@ -14,7 +14,11 @@ export type RpcParams = readonly unknown[] | object;
 /** The admin API, as `Admin` offers it in process and `connectAdmin` from outside. Results and events are JSON data. */
 export interface AdminApi {
   /** Calls a method. Rejects with a `PeerbusError` that has the code which the node gave. */
-  call<T = unknown>(method: string, params?: RpcParams, options?: { readonly signal?: AbortSignal }): Promise<T>;
+  call<T = unknown>(
+    method: string,
+    params?: RpcParams,
+    options?: { readonly signal?: AbortSignal | undefined },
+  ): Promise<T>;
   /** Resolves, once events are flowing, to a function that ends the subscription. */
   subscribe<T = unknown>(name: string, params: RpcParams, listener: (event: T) => void): Promise<() => Promise<void>>;
 }
@@ -58,7 +62,11 @@ class Client implements AdminClient {
     });
   }
 
-  call<T>(method: string, params?: RpcParams, { signal }: { readonly signal?: AbortSignal } = {}): Promise<T> {
+  call<T>(
+    method: string,
+    params?: RpcParams,
+    { signal }: { readonly signal?: AbortSignal | undefined } = {},
+  ): Promise<T> {
     return abortable(method, signal ? [signal] : [], () => this.request(++this.lastId, method, params));
   }
 

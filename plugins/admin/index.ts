@@ -31,7 +31,7 @@ import { clearRefuge, placeSocket, type SocketServer, serveSocket } from './sock
 import { MAX_TOKEN_AGE, mintToken, NAMESPACES, newSecret, TOKEN_RULES, type TokenOptions } from './tokens.js';
 
 export { type Call, type RouteRequest, RpcRegistry, rpc } from '../rpc/index.js';
-export { type AdminApi, type AdminClient, connectAdmin } from './client.js';
+export { type AdminApi, type AdminClient, connectAdmin, type RpcParams } from './client.js';
 export type { AdminTarget } from './dial.js';
 export type { GuardOptions } from './guard.js';
 export type { Admitted, GuardedHandlers } from './guarded-server.js';
@@ -83,7 +83,7 @@ export class Admin implements AdminApi {
   async call<T = unknown>(
     method: string,
     params?: RpcParams,
-    options: { readonly signal?: AbortSignal } = {},
+    options: { readonly signal?: AbortSignal | undefined } = {},
   ): Promise<T> {
     const { inProcess, node } = this;
     const signals = options.signal ? [node.signal, options.signal] : [node.signal];

@@ -16,7 +16,7 @@ import { isHeadOf, type ProvenChunk, sizeIn, Tree } from './tree.js';
 import { Wants } from './wants.js';
 
 const FIND_TIMEOUT = 10_000;
-const PATIENCE = 60_000;
+const STALL_TIMEOUT = 60_000;
 /** However patient the fetch, a request that is never answered is sent again after this long. */
 const MAX_REQUEST_TIME = 600_000;
 const MAX_BUFFER = 16 * 2 ** 20;
@@ -145,7 +145,7 @@ export class Fetch {
   private async download(part: Part): Promise<void> {
     const { downloader, random } = this.services;
     const { tree } = part;
-    const { patience = PATIENCE } = this.options;
+    const { stallTimeout = STALL_TIMEOUT } = this.options;
     const holders = this.findHolders();
     if (this.options.share ?? true) this.shelf.setPart(this.hash, part);
     this.report({ phase: 'fetching', bytes: part.bytes, size: tree.size });
@@ -155,11 +155,11 @@ export class Fetch {
       ordered: false,
       maxBatch: MAX_WANTED,
       maxRequests: MAX_REQUESTS,
-      maxBuffer: MAX_BUFFER,
+      maxBuffered: MAX_BUFFER,
       maxAhead: MAX_AHEAD,
-      patience,
+      stallTimeout,
       // A chunk that outlasts its request is thrown away, so a shorter time could keep a slow holder from giving any.
-      timeout: Math.min(MAX_REQUEST_TIME, Math.max(PATIENCE, patience)),
+      timeout: Math.min(MAX_REQUEST_TIME, Math.max(STALL_TIMEOUT, stallTimeout)),
       signal: this.signal,
       peers: (peer) => holders.chunksOf(peer)?.isEmpty === false,
       has: (peer, index) => holders.chunksOf(peer)?.has(index) === true,

@@ -140,16 +140,19 @@ export class Blobs {
     await Promise.all(this.fetches.values());
   }
 
+  /** @internal */
   @on(Query)
   protected onQuery(query: wire.Query.$Properties, { peer }: Context): wire.Offer.$Properties {
     return this.uploads.offer(query, peer);
   }
 
+  /** @internal */
   @on(Want)
   protected onWant(want: wire.Want.$Properties, { peer, signal }: Context): Promise<wire.Sent.$Properties> {
     return this.uploads.serve(want, peer, signal);
   }
 
+  /** @internal */
   @on(Chunk)
   protected onChunk(chunk: wire.Chunk.$Properties, { peer }: Context): void {
     peer.state(Wants).receive(chunk);

@@ -41,7 +41,7 @@ export interface FetchOptions extends ShareOptions {
   /** Milliseconds to look for a first holder, until `NOT_FOUND`. Default 10 s. */
   readonly findTimeout?: number | undefined;
   /** Milliseconds without a new chunk until `DOWNLOAD_STALLED`. It may be `Infinity`. Default 60 s. */
-  readonly patience?: number | undefined;
+  readonly stallTimeout?: number | undefined;
 }
 
 /** What a `fetch` did. */
@@ -65,7 +65,7 @@ export const FETCH_RULES = {
   share: rules.boolean,
   maxSize: rules.integer(0),
   findTimeout: rules.duration,
-  patience: rules.integer(1),
+  stallTimeout: rules.integer(1),
 };
 
 export function settingsOf(options: BlobsOptions): Settings {

@@ -191,7 +191,7 @@ export class Engine {
       // An adopted message may pass twice. It is here again only because the handlers were to have it.
       if (isValid) return;
       isValid = true;
-      entry.vouched = this.validation.checks(letter.name);
+      entry.vouched = this.validation.hasCheck(letter.name);
       this.keep(entry);
       this.spreader.forward(entry, peer, pulled);
       isStopped = !this.isForHandlers(entry, ctx, peer);

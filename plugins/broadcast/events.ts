@@ -71,5 +71,5 @@ export interface BroadcastStats {
   readonly delivered: number;
   readonly duplicates: number;
   readonly pulls: number;
-  readonly drops: number;
+  readonly dropped: number;
 }

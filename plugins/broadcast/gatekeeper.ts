@@ -57,7 +57,7 @@ export class Gatekeeper {
     const type = this.seams.typeOf(letter.name);
     // The core refuses these only from other authors. A peer could nest copies, and make each level hold all below it.
     if (type && !type.gossip && letter.author === peer.id) return 'not-gossip';
-    const isKnown = type !== undefined || this.validation.checks(letter.name);
+    const isKnown = type !== undefined || this.validation.hasCheck(letter.name);
     return isKnown || this.afford(peer, size) ? undefined : 'rate-limit';
   }
 

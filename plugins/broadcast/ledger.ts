@@ -22,7 +22,7 @@ const WARNINGS: Partial<Record<DropReason, string>> = {
 
 /** Keeps the account of what happens: counters, events, warnings and penalties. An unheard event is never built. */
 export class Ledger {
-  readonly counts = { published: 0, delivered: 0, duplicates: 0, pulls: 0, drops: 0 };
+  readonly counts = { published: 0, delivered: 0, duplicates: 0, pulls: 0, dropped: 0 };
   readonly events = new Emitter<BroadcastEvents>(['publish', 'deliver', 'duplicate', 'pull', 'drop'], (thrown) => {
     // What a deferred callback throws goes to the node's `error` event.
     this.clock.defer(() => {
@@ -57,7 +57,7 @@ export class Ledger {
   }
 
   dropped(id: MessageId | undefined, from: Peer, reason: DropReason): void {
-    this.counts.drops++;
+    this.counts.dropped++;
     if (this.events.has('drop')) this.events.emit('drop', { id: id && hexOf(id), from: from.id, reason });
     const points = PENALTIES[reason];
     if (points) this.penalize(from, points, `a ${reason} broadcast message`);

@@ -60,7 +60,7 @@ export interface Machine {
   readonly start: State;
   readonly steps: ReadonlyMap<string, Step>;
   /** Absent if it has no receipt, and so keeps no transcript. */
-  readonly maxTranscript: number | undefined;
+  readonly maxTranscriptSize: number | undefined;
   /** All that both ends must agree on, whatever the order in which it was written. */
   readonly canonical: string;
 }
@@ -70,7 +70,7 @@ export interface DialogueType<S extends DialogueSpec = DialogueSpec> {
   readonly kind: 'dialogue';
   readonly name: string;
   readonly spec: S;
-  /** For the plugin's own use. */
+  /** @internal */
   readonly machine: Machine;
 }
 
@@ -82,7 +82,7 @@ export function dialogue<const S extends DialogueSpec>(name: string, spec: S): D
     start: NAME,
     states: rules.object,
     steps: rules.object,
-    maxTranscript: rules.integer(1, 2 ** 30),
+    maxTranscriptSize: rules.integer(1, 2 ** 30),
   });
   if (!spec.roles || !spec.start || !spec.states || !spec.steps) {
     throw flaw(name, "it needs 'roles', 'start', 'states' and 'steps'");
@@ -136,12 +136,12 @@ function compile(name: string, spec: DialogueSpec): Machine {
   const start = stateOf(spec.start);
   checkPaths(name, start, [...states.values()]);
   const hasReceipt = [...steps.values()].some((step) => !step.type);
-  const maxTranscript = hasReceipt ? (spec.maxTranscript ?? DEFAULT_MAX_TRANSCRIPT) : undefined;
+  const maxTranscriptSize = hasReceipt ? (spec.maxTranscriptSize ?? DEFAULT_MAX_TRANSCRIPT) : undefined;
   const roles = [spec.roles[0], spec.roles[1]] as const;
   const stateRows = Array.from(states.values(), (state) => [state.name, state.timeout, [...state.steps.keys()]]);
   const stepRows = Array.from(steps.values(), rowOf);
-  const canonical = JSON.stringify([1, name, roles, start.name, maxTranscript, stateRows, stepRows]);
-  return { name, roles, start, steps, maxTranscript, canonical };
+  const canonical = JSON.stringify([1, name, roles, start.name, maxTranscriptSize, stateRows, stepRows]);
+  return { name, roles, start, steps, maxTranscriptSize, canonical };
 }
 
 function rowOf({ name, by, to, type, body, maxBodySize }: Step): unknown[] {

@@ -162,6 +162,7 @@ export class Dialogues {
     for (const course of this.courses) course.stop(error);
   }
 
+  /** @internal */
   @on(Open)
   protected async respond(stream: IncomingStream<wire.Opening.$Properties>, { peer }: Context): Promise<void> {
     const opening = new wire.Opening(stream.value);
@@ -192,6 +193,7 @@ export class Dialogues {
     if (fault) throw fault.thrown;
   }
 
+  /** @internal */
   @on(End)
   protected ended(end: wire.End.$Properties, { peer }: Context): Uint8Array {
     const name = bytesToHex(new Uint8Array(end.nonce ?? EMPTY));

@@ -29,7 +29,7 @@ export interface DialogueSpec {
   readonly states: Readonly<Record<string, StateSpec>>;
   readonly steps: Readonly<Record<string, StepSpec>>;
   /** With a receipt, the most bytes that its steps may add up to, bodies aside. Default 1 MiB. */
-  readonly maxTranscript?: number | undefined;
+  readonly maxTranscriptSize?: number | undefined;
 }
 
 /** The names of the steps that fit `Shape`. */

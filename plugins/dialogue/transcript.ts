@@ -46,10 +46,13 @@ export class Transcript {
 
   /** Throws if a step with this value would be more than it may keep. */
   checkRoom(step: Step, value: Uint8Array): void {
-    const { maxTranscript } = this.machine;
-    if (maxTranscript === undefined || this.size + ENTRY_COST + value.length <= maxTranscript) return;
-    const problem = `The step ${quoted(step.name)} would take the transcript past ${maxTranscript} B`;
-    throw new PeerbusError('TRANSCRIPT_TOO_LARGE', `${problem}. Send large data as a body, or raise maxTranscript.`);
+    const { maxTranscriptSize } = this.machine;
+    if (maxTranscriptSize === undefined || this.size + ENTRY_COST + value.length <= maxTranscriptSize) return;
+    const problem = `The step ${quoted(step.name)} would take the transcript past ${maxTranscriptSize} B`;
+    throw new PeerbusError(
+      'TRANSCRIPT_TOO_LARGE',
+      `${problem}. Send large data as a body, or raise maxTranscriptSize.`,
+    );
   }
 
   /** The hash that it would have after this entry. */
@@ -63,7 +66,7 @@ export class Transcript {
 
   add(entry: Entry): void {
     this.hash = this.hashWith(entry);
-    if (this.machine.maxTranscript === undefined) return;
+    if (this.machine.maxTranscriptSize === undefined) return;
     this.size += ENTRY_COST + entry.value.length;
     this.entries.push(entry);
   }

@@ -99,8 +99,9 @@ export class Discovery {
     return this.saved.flush();
   }
 
+  /** @internal */
   @on(Exchange)
-  onExchange(_: object, { peer }: Context): { addresses: string[] } {
+  protected onExchange(_: object, { peer }: Context): { addresses: string[] } {
     return { addresses: answerExchange(this.services, peer) };
   }
 

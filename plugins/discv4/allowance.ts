@@ -13,7 +13,7 @@ export class Allowance {
   private totals = { stranger: 0, proven: 0, reply: 0 };
   private endsAt = Number.NEGATIVE_INFINITY;
 
-  constructor(private readonly maxRequests: number) {}
+  constructor(private readonly requestRate: number) {}
 
   take(host: string, traffic: Traffic, now: number): boolean {
     if (now >= this.endsAt) {
@@ -21,7 +21,7 @@ export class Allowance {
       this.bySource.clear();
       this.totals = { stranger: 0, proven: 0, reply: 0 };
     }
-    if (traffic !== 'reply' && this.totals[traffic] >= this.maxRequests) return false;
+    if (traffic !== 'reply' && this.totals[traffic] >= this.requestRate) return false;
     const source = sourceOf(formatAddress({ scheme: 'udp', id: undefined, host, port: 0, path: '' }));
     if (source !== undefined) {
       // Requests, which anyone can forge, do not count against the replies from their source.

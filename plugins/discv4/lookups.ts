@@ -36,7 +36,7 @@ export class Lookups {
       count: K,
       paths: PATHS,
       alpha: PATHS,
-      timeout: settings.timeout * TIMEOUTS_PER_QUERY,
+      timeout: settings.queryTimeout * TIMEOUTS_PER_QUERY,
       after: (delay, callback) => clock.after(delay, callback),
       usable: (lead) => protocol.mayAsk(lead),
       same: isSameEndpoint,

@@ -21,13 +21,13 @@ export interface Discv4Options {
   /** Offers `Peering` no node that is too old to have a record. Default `false`. */
   readonly requireRecord?: boolean | undefined;
   /** How long to wait for one reply. Default 1 s. */
-  readonly timeout?: number | undefined;
+  readonly queryTimeout?: number | undefined;
   /** About how often one entry of the table is pinged. Default 5 s. */
   readonly pingInterval?: number | undefined;
   /** About how often the table is refreshed by lookups. Default 30 minutes. */
   readonly refreshInterval?: number | undefined;
   /** Requests taken in a second from strangers, and as many again from proven hosts. Default 100. */
-  readonly maxRequests?: number | undefined;
+  readonly requestRate?: number | undefined;
 }
 
 /** The options, checked and with their defaults. */
@@ -38,10 +38,10 @@ export interface Settings {
   readonly resolveTxt: ResolveTxt;
   readonly acceptNode: (node: Enode) => boolean;
   readonly requireRecord: boolean;
-  readonly timeout: number;
+  readonly queryTimeout: number;
   readonly pingInterval: number;
   readonly refreshInterval: number;
-  readonly maxRequests: number;
+  readonly requestRate: number;
 }
 
 export function settingsFrom(options: Discv4Options): Settings {
@@ -52,10 +52,10 @@ export function settingsFrom(options: Discv4Options): Settings {
     resolveTxt: rules.function,
     acceptNode: rules.function,
     requireRecord: rules.boolean,
-    timeout: rules.integer(1, 60_000),
+    queryTimeout: rules.integer(1, 60_000),
     pingInterval: rules.duration,
     refreshInterval: rules.duration,
-    maxRequests: rules.integer(1),
+    requestRate: rules.integer(1),
   });
   return {
     bootnodes: entriesOf(options.bootnodes).map(parseNode),
@@ -64,10 +64,10 @@ export function settingsFrom(options: Discv4Options): Settings {
     resolveTxt: options.resolveTxt ?? systemResolveTxt,
     acceptNode: options.acceptNode ?? (() => true),
     requireRecord: options.requireRecord ?? false,
-    timeout: options.timeout ?? 1000,
+    queryTimeout: options.queryTimeout ?? 1000,
     pingInterval: options.pingInterval ?? 5000,
     refreshInterval: options.refreshInterval ?? 30 * 60_000,
-    maxRequests: options.maxRequests ?? 100,
+    requestRate: options.requestRate ?? 100,
   };
 }
 

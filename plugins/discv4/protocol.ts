@@ -51,7 +51,7 @@ export class Protocol {
   ) {
     this.bonds = new Bonds(services.clock);
     this.waits = new Waits(services.clock, services.node.signal);
-    this.allowance = new Allowance(services.settings.maxRequests);
+    this.allowance = new Allowance(services.settings.requestRate);
   }
 
   /** Whether packets may go to a node. */
@@ -69,7 +69,7 @@ export class Protocol {
 
   /** The nodes that a node knows near the hash of a 64-byte target, without those that it has no right to name. */
   findNode(node: Enode, target: Uint8Array): Promise<Enode[] | undefined> {
-    const { timeout } = this.services.settings;
+    const { queryTimeout: timeout } = this.services.settings;
     return this.query(node, async () => {
       this.send({ type: 'findNode', target, expires: this.expires }, node);
       const linger = (bodies: readonly Body<'neighbours'>[]): number =>
@@ -88,7 +88,7 @@ export class Protocol {
 
   /** A record that is not the node's own counts as no answer. */
   requestRecord(node: Enode): Promise<Enr | undefined> {
-    const { timeout } = this.services.settings;
+    const { queryTimeout: timeout } = this.services.settings;
     return this.query(node, async () => {
       const answers = this.send({ type: 'enrRequest', expires: this.expires }, node);
       const [response] = await this.waits.for({ type: 'enrResponse', from: node, timeout, answers });
@@ -102,7 +102,7 @@ export class Protocol {
   /** The cheap checks come first, so that only a packet which will be used costs a signature's recovery. */
   receive(bytes: Uint8Array, { host, port }: Endpoint): void {
     const { clock, node, peering } = this.services;
-    const body = node.signal.aborted || !peering.allows(host) ? undefined : decodePacket(bytes);
+    const body = node.signal.aborted || !peering.isAllowed(host) ? undefined : decodePacket(bytes);
     if (!body || ('expires' in body && body.expires < Math.floor(clock.wall() / 1000))) return;
     const isRequest = body.type === 'ping' || body.type === 'findNode' || body.type === 'enrRequest';
     if (isRequest ? scopeOf(host) === 'reserved' : !this.waits.expects(body, host)) return;
@@ -134,7 +134,12 @@ export class Protocol {
     const { own, expires } = this;
     const [from, to] = [placeOf(own.at(familyOf(node.host))), placeOf({ ...node, port: 0 })];
     const answers = this.send({ type: 'ping', version: VERSION, from, to, expires, seq: own.current.seq }, node);
-    const [pong] = await this.waits.for({ type: 'pong', from: node, timeout: this.services.settings.timeout, answers });
+    const [pong] = await this.waits.for({
+      type: 'pong',
+      from: node,
+      timeout: this.services.settings.queryTimeout,
+      answers,
+    });
     if (!pong) return undefined;
     const bond = this.bonds.prove(node);
     bond.seq = pong.seq;
@@ -152,7 +157,7 @@ export class Protocol {
       for (let tries = 0; tries < 2; tries++) {
         if (!bond.knowsUs || !bond.isProven) {
           if (!(await this.ping(node))) return undefined;
-          if (!bond.knowsUs) await this.waits.for({ type: 'ping', from: node, timeout: settings.timeout * GRACE });
+          if (!bond.knowsUs) await this.waits.for({ type: 'ping', from: node, timeout: settings.queryTimeout * GRACE });
           bond.offeredAt = clock.now();
         }
         const answer = await ask();

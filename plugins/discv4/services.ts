@@ -18,7 +18,7 @@ export interface Services {
 /** Whether a node is another than this one, and passes `Peering`'s lists and the user's `acceptNode`. */
 export function accepts({ settings, identity, peering, log }: Services, { id, host, port, udpPort }: Enode): boolean {
   try {
-    return id !== identity.id && peering.allows(host) && settings.acceptNode({ id, host, port, udpPort }) === true;
+    return id !== identity.id && peering.isAllowed(host) && settings.acceptNode({ id, host, port, udpPort }) === true;
   } catch (err) {
     log.error({ err }, 'The option acceptNode threw, so the node is refused.');
     return false;

@@ -18,7 +18,7 @@ export interface Question<Answer> {
   readonly peers?: ((peer: Peer) => boolean) | undefined;
   /** Peers for which this is equal have one vote between them. Default: the id. */
   readonly voter?: ((peer: Peer) => string) | undefined;
-  /** Milliseconds until `NO_AGREEMENT`. Default 30 s. */
+  /** Milliseconds until `NO_QUORUM`. Default 30 s. */
   readonly timeout?: number | undefined;
   /** Ends the wait with `ABORTED`. */
   readonly signal?: AbortSignal | undefined;
@@ -62,7 +62,7 @@ export async function agree<Answer>(
 
   function failure(): PeerbusError {
     const problem = `${quorum} peers had to agree within ${timeout} ms, but at most ${most} of ${votes.size} did`;
-    return new PeerbusError('NO_AGREEMENT', `${problem}. Connect to more peers, or lower 'quorum'.`, { cause });
+    return new PeerbusError('NO_QUORUM', `${problem}. Connect to more peers, or lower 'quorum'.`, { cause });
   }
 
   return new Promise<Agreement<Answer>>((resolve, reject) => {

@@ -153,7 +153,7 @@ export class RunningDownload<Item, Value> implements Download<Item> {
       }
       const ready = this.inSequence(this.ledger.ready());
       if (ready.length > 0) this.perform(this.deliver(ready));
-      else if (now - this.waitingSince >= this.settings.patience) throw this.scheduler.stalled();
+      else if (now - this.waitingSince >= this.settings.stallTimeout) throw this.scheduler.stalled();
     }
     this.scheduler.review(now);
     // While a delivery runs, the wait may be for that and not for any peer.

@@ -76,13 +76,13 @@ export interface Job<Item, Value> {
   /** Requests to one peer at once. Default 4. */
   readonly maxRequests?: number | undefined;
   /** Bytes that are asked for or wait for delivery. Default 32 MiB. */
-  readonly maxBuffer?: number | undefined;
+  readonly maxBuffered?: number | undefined;
   /** Items that are read from the list and not yet delivered. Default 8,192. */
   readonly maxAhead?: number | undefined;
   /** Milliseconds until a request is given up. Its items go to other peers much sooner. Default 30 s. */
   readonly timeout?: number | undefined;
   /** Milliseconds without a new value until `DOWNLOAD_STALLED`. It may be `Infinity`. Default 60 s. */
-  readonly patience?: number | undefined;
+  readonly stallTimeout?: number | undefined;
   /** A name under which the position is stored. A later download of that name skips what was delivered. */
   readonly resume?: string | undefined;
   /** Ends the download with `ABORTED`. */
@@ -99,10 +99,10 @@ export interface Settings {
   readonly contiguous: boolean;
   readonly maxBatch: number;
   readonly maxRequests: number;
-  readonly maxBuffer: number;
+  readonly maxBuffered: number;
   readonly maxAhead: number;
   readonly timeout: number;
-  readonly patience: number;
+  readonly stallTimeout: number;
 }
 
 const ITEMS: OptionRule = {
@@ -141,10 +141,10 @@ export function settingsOf<Item, Value>(job: Job<Item, Value>): Settings {
     contiguous: rules.boolean,
     maxBatch: rules.integer(1),
     maxRequests: rules.integer(1, 256),
-    maxBuffer: rules.integer(1, Number.MAX_SAFE_INTEGER),
+    maxBuffered: rules.integer(1, Number.MAX_SAFE_INTEGER),
     maxAhead: rules.integer(1, 2 ** 20),
     timeout: rules.duration,
-    patience: rules.integer(1),
+    stallTimeout: rules.integer(1),
     resume: rules.string,
     signal: rules.signal,
     onProgress: rules.function,
@@ -159,9 +159,9 @@ export function settingsOf<Item, Value>(job: Job<Item, Value>): Settings {
     contiguous: job.contiguous ?? false,
     maxBatch: job.maxBatch ?? 128,
     maxRequests: job.maxRequests ?? 4,
-    maxBuffer: job.maxBuffer ?? 32 * 2 ** 20,
+    maxBuffered: job.maxBuffered ?? 32 * 2 ** 20,
     maxAhead: job.maxAhead ?? 8192,
     timeout: job.timeout ?? 30_000,
-    patience: job.patience ?? 60_000,
+    stallTimeout: job.stallTimeout ?? 60_000,
   };
 }

@@ -61,7 +61,7 @@ export class Ledger<Item, Value> {
    * @param suits Given the size that the batch would have with this slot.
    */
   pick(budget: number, asked: number, suits: (slot: Slot<Item, Value>, bytes: number) => boolean): Batch<Item, Value> {
-    const { ordered, contiguous, maxBatch, maxBuffer } = this.settings;
+    const { ordered, contiguous, maxBatch, maxBuffered } = this.settings;
     const batch: Batch<Item, Value> = { slots: [], bytes: 0 };
     let used = ordered ? 0 : this.held + asked;
     for (const slot of this.slots) {
@@ -70,7 +70,7 @@ export class Ledger<Item, Value> {
       if (last && contiguous && slot.index !== last.index + 1) break;
       const chosen = !slot.result && suits(slot, batch.bytes + size);
       if (!chosen && !ordered) continue;
-      if (used > 0 && used + size > maxBuffer) break;
+      if (used > 0 && used + size > maxBuffered) break;
       used += size;
       if (!chosen) continue;
       if (last && batch.bytes + size > budget) break;

@@ -71,7 +71,7 @@ export class Scheduler<Item, Value> {
     while (sources.length > 0) {
       sources = sources.filter((source) => {
         if (this.stopped || !source.hasRoom(now, this.settings.maxRequests)) return false;
-        const budget = Math.ceil(Math.min(source.pace.requestBytes, this.settings.maxBuffer / 4));
+        const budget = Math.ceil(Math.min(source.pace.requestBytes, this.settings.maxBuffered / 4));
         let batch = this.freshBatch(source, budget, now);
         if (batch.slots.length === 0 && askTwice) batch = this.stragglers(source, budget, now);
         if (batch.slots.length > 0) void this.ask(source, batch, budget, now);
@@ -98,10 +98,10 @@ export class Scheduler<Item, Value> {
   stalled(): PeerbusError {
     const { lastFailure: cause } = this;
     const facts = [
-      `The download got nothing for ${this.settings.patience} ms, and waits for item ${this.ledger.firstIndex}.`,
+      `The download got nothing for ${this.settings.stallTimeout} ms, and waits for item ${this.ledger.firstIndex}.`,
       `Peers that it can ask: ${this.usable().length}. Dropped for lying: ${this.liars.size}.`,
       ...(cause instanceof Error ? [`The last failure: ${printable(cause.message)}`] : []),
-      "Connect to a peer that has the items, or raise 'patience'.",
+      "Connect to a peer that has the items, or raise 'stallTimeout'.",
     ];
     return new PeerbusError('DOWNLOAD_STALLED', facts.join(' '), { cause });
   }

@@ -22,7 +22,7 @@ export class Directory {
     private readonly proofs: Proofs,
     private readonly ttl: number,
   ) {
-    kademlia.restrict(PREFIX, (value) => this.proofIn(value) !== undefined);
+    kademlia.addFilter(PREFIX, (value) => this.proofIn(value) !== undefined);
   }
 
   /** The ids of an address, the latest signed first. */

@@ -47,9 +47,9 @@ export class EthIdentity {
 
   constructor(options: EthIdentityOptions = {}) {
     this.settings = settingsFrom(options);
-    const { account, validFor } = this.settings;
+    const { account, proofTtl } = this.settings;
     this.address = account?.address;
-    this.own = account && new OwnProof(account, this.proofs, validFor, () => this.keepListed());
+    this.own = account && new OwnProof(account, this.proofs, proofTtl, () => this.keepListed());
   }
 
   /** The address that a peer has proven, if any. An id, such as `ctx.origin`, must be a peer's or this node's. */
@@ -122,10 +122,11 @@ export class EthIdentity {
     if (!proof) return refuse(peer, 'The proof of the Ethereum address is not one for this node id and network.');
     if (!isCurrent(proof, this.clock.wall())) return refuse(peer, `The proof of ${proof.address} has expired.`);
     this.proven.set(peer, proof.address);
-    const accepted = await this.settings.accept(proof.address, peer);
+    const accepted = await this.settings.allow(proof.address, peer);
     return accepted === true || refuse(peer, `The Ethereum address ${proof.address} is not accepted.`);
   }
 
+  /** @internal */
   @on(GetProof)
   protected showProof(): Uint8Array {
     return this.own?.current?.bytes ?? NOTHING;

@@ -5,7 +5,7 @@ import { type Account, accountOf, bytesFrom, checkedEthAddress } from './account
 const MINUTE = 60_000;
 const DAY = 24 * 60 * MINUTE;
 
-type Accept = (address: string, peer: Peer) => boolean | Promise<boolean>;
+type Allow = (address: string, peer: Peer) => boolean | Promise<boolean>;
 
 /** Options of `EthIdentity`. With neither `key` nor `sign`, the node checks its peers and has no address itself. */
 export interface EthIdentityOptions {
@@ -16,11 +16,11 @@ export interface EthIdentityOptions {
   /** Has a wallet sign a text by EIP-191, as `personal_sign` does, and gives the 65 bytes or their hex. */
   readonly sign?: ((text: string) => string | Uint8Array | Promise<string | Uint8Array>) | undefined;
   /** The addresses to admit, or a function that gives `true` for them. It gets EIP-55's mixed case. Default: any. */
-  readonly accept?: readonly string[] | Accept | undefined;
-  /** Refuses peers that prove no address. Default: whether `accept` is given. */
+  readonly allow?: readonly string[] | Allow | undefined;
+  /** Refuses peers that prove no address. Default: whether `allow` is given. */
   readonly required?: boolean | undefined;
   /** Milliseconds for which a signature holds. A new one is asked for when a third is left. Default 30 days. */
-  readonly validFor?: number | undefined;
+  readonly proofTtl?: number | undefined;
   /** Whether others can find this node by its address, where it runs `Kademlia`. Default `true`. */
   readonly publish?: boolean | undefined;
   /** Milliseconds for which Kademlia lists the node after it has gone. At most Kademlia's `maxTtl`. Default an hour. */
@@ -30,9 +30,9 @@ export interface EthIdentityOptions {
 /** The options, checked and with their defaults. */
 export interface Settings {
   readonly account: Account | undefined;
-  readonly accept: Accept;
+  readonly allow: Allow;
   readonly required: boolean;
-  readonly validFor: number;
+  readonly proofTtl: number;
   readonly publish: boolean;
   readonly ttl: number;
 }
@@ -48,14 +48,14 @@ export function settingsFrom(options: EthIdentityOptions): Settings {
     key: KEY,
     address: rules.string,
     sign: rules.function,
-    accept: { expected: 'a function or an array', test: (value) => rules.function.test(value) || Array.isArray(value) },
+    allow: { expected: 'a function or an array', test: (value) => rules.function.test(value) || Array.isArray(value) },
     required: rules.boolean,
-    validFor: rules.integer(MINUTE, 36_500 * DAY),
+    proofTtl: rules.integer(MINUTE, 36_500 * DAY),
     publish: rules.boolean,
     ttl: rules.duration,
   });
-  const { accept, required = accept !== undefined, validFor = 30 * DAY, publish = true, ttl = 60 * MINUTE } = options;
-  return { account: accountFrom(options), accept: acceptFrom(accept), required, validFor, publish, ttl };
+  const { allow, required = allow !== undefined, proofTtl = 30 * DAY, publish = true, ttl = 60 * MINUTE } = options;
+  return { account: accountFrom(options), allow: allowFrom(allow), required, proofTtl, publish, ttl };
 }
 
 function accountFrom({ key, address, sign }: EthIdentityOptions): Account | undefined {
@@ -65,8 +65,8 @@ function accountFrom({ key, address, sign }: EthIdentityOptions): Account | unde
   throw new PeerbusError('BAD_OPTION', "EthIdentity takes either 'key' alone, or both 'address' and 'sign'.");
 }
 
-function acceptFrom(accept: EthIdentityOptions['accept']): Accept {
-  if (typeof accept === 'function') return accept;
-  const listed = accept && new Set(accept.map(checkedEthAddress));
+function allowFrom(allow: EthIdentityOptions['allow']): Allow {
+  if (typeof allow === 'function') return allow;
+  const listed = allow && new Set(allow.map(checkedEthAddress));
   return (address) => listed?.has(address) ?? true;
 }

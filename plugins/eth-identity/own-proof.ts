@@ -22,7 +22,7 @@ export class OwnProof {
   constructor(
     private readonly account: Account,
     private readonly proofs: Proofs,
-    private readonly validFor: number,
+    private readonly proofTtl: number,
     private readonly onRenewed: () => void,
   ) {}
 
@@ -53,7 +53,7 @@ export class OwnProof {
           { err },
           `The proof of ${this.account.address} was not renewed. Peers refuse it once it expires.`,
         );
-        this.schedule((this.validFor * RENEW_WITH) / TRIES);
+        this.schedule((this.proofTtl * RENEW_WITH) / TRIES);
       }
     });
   }
@@ -61,13 +61,13 @@ export class OwnProof {
   private async renew(): Promise<void> {
     const { address } = this.account;
     const issued = Math.floor(this.clock.wall() / 1000);
-    const claim = { address, id: this.node.id, issued, expires: issued + Math.ceil(this.validFor / 1000) };
+    const claim = { address, id: this.node.id, issued, expires: issued + Math.ceil(this.proofTtl / 1000) };
     const signature = bytesFrom(await this.sign(this.proofs.textOf(claim)));
     const proof = signature && this.proofs.read(this.proofs.encode(claim, signature), claim.id);
     if (!proof) {
       const advice =
         'It must sign the text as it is, by EIP-191, with the key of that address, and return the 65 bytes';
-      throw new PeerbusError('SIGNING_FAILED', `What 'sign' returned is no signature of ${address}. ${advice}.`);
+      throw new PeerbusError('SIGN_FAILED', `What 'sign' returned is no signature of ${address}. ${advice}.`);
     }
     await this.store.put(STORE_KEY, proof.bytes);
     this.current = proof;
@@ -77,7 +77,7 @@ export class OwnProof {
     try {
       return await this.account.sign(text);
     } catch (cause) {
-      throw new PeerbusError('SIGNING_FAILED', `The wallet did not sign for ${this.account.address}.`, { cause });
+      throw new PeerbusError('SIGN_FAILED', `The wallet did not sign for ${this.account.address}.`, { cause });
     }
   }
 }

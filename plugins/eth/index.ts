@@ -88,7 +88,7 @@ export interface EthOptions {
   /** The versions to offer on RLPx. Default `[68, 69]`. */
   readonly versions?: readonly (68 | 69)[] | undefined;
   /** The bytes at which a reply takes no more items. Default 2 MiB. */
-  readonly maxReply?: number | undefined;
+  readonly maxReplySize?: number | undefined;
 }
 
 /** Ethereum's wire protocol for blocks and transactions. It serves a chain and syncs one, and executes nothing. */
@@ -127,7 +127,7 @@ export class Eth {
         expected: '[68], [69] or [68, 69]',
         test: (list) => Array.isArray(list) && list.length > 0 && list.every((version) => VERSIONS.includes(version)),
       },
-      maxReply: rules.integer(1, 4 * 2 ** 20),
+      maxReplySize: rules.integer(1, 4 * 2 ** 20),
     });
     this.network = checkedNetwork(options?.network);
     const { genesis, forks = {} } = this.network;
@@ -135,7 +135,7 @@ export class Eth {
     this.canonical = new CanonicalChain(this.chain, genesis, this.emitter);
     this.forks = new ForkSchedule(genesis, forks);
     this.handshake = new StatusExchange(this.network, this.forks);
-    this.server = new Server(this.chain, options.maxReply ?? 2 * 2 ** 20);
+    this.server = new Server(this.chain, options.maxReplySize ?? 2 * 2 ** 20);
     const rlpx = inject(Rlpx);
     const offered: readonly number[] = options.versions ?? VERSIONS;
     for (const capability of CAPABILITIES) if (offered.includes(capability.version)) rlpx.addCapability(capability);
@@ -228,6 +228,7 @@ export class Eth {
     await Promise.race([this.running.done, this.clock.sleep(this.node.limits.closeTimeout)]).catch(() => {});
   }
 
+  /** @internal */
   @on(BlockRangeUpdate)
   protected updateRange(range: BlockRange, { peer }: Context): void {
     const status = this.statuses.get(peer);
@@ -239,22 +240,26 @@ export class Eth {
     this.running?.notice(peer);
   }
 
+  /** @internal */
   @on(GetBlockHeaders)
   protected serveHeaders(query: HeaderQuery, ctx: Context): Promise<Header[]> {
     return ctx.exclusive(() => this.server.headers(query));
   }
 
+  /** @internal */
   @on(GetBlockBodies)
   protected serveBodies(hashes: readonly Uint8Array[], ctx: Context): Promise<Body[]> {
     return ctx.exclusive(() => this.server.bodies(hashes));
   }
 
   @on(GetReceipts68)
+  /** @internal */
   @on(GetReceipts69)
   protected serveReceipts(hashes: readonly Uint8Array[], ctx: Context): Promise<(readonly Receipt[])[]> {
     return ctx.exclusive(() => this.server.receipts(hashes));
   }
 
+  /** @internal */
   @on(GetPooledTransactions)
   protected servePool(hashes: readonly Uint8Array[], ctx: Context): Promise<Uint8Array[]> {
     return ctx.exclusive(() => this.server.pooledTransactions(hashes));

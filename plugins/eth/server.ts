@@ -8,17 +8,17 @@ import { type Receipt, receiptsSize } from './receipt.js';
 /** The most hashes of one request that are looked up, whether they are found or not. */
 const MAX_LOOKUPS = 2 * MAX_ITEMS;
 
-/** Answers requests from a chain. A reply ends with the item that takes it to `maxReply` bytes. */
+/** Answers requests from a chain. A reply ends with the item that takes it to `maxReplySize` bytes. */
 export class Server {
   constructor(
     private readonly chain: Chain,
-    private readonly maxReply: number,
+    private readonly maxReplySize: number,
   ) {}
 
   async headers({ start, limit, skip, reverse }: HeaderQuery): Promise<Header[]> {
     const headers: Header[] = [];
     let size = 0;
-    while (headers.length < Math.min(limit, MAX_ITEMS) && size < this.maxReply) {
+    while (headers.length < Math.min(limit, MAX_ITEMS) && size < this.maxReplySize) {
       const last = headers.at(-1);
       const header = await (last ? this.following(last, skip, reverse) : this.header(start));
       if (!header) break;
@@ -67,7 +67,7 @@ export class Server {
       const item = await find(hash);
       if (!item) continue;
       size += sizeOf(item);
-      if (items.push(item) === MAX_ITEMS || size >= this.maxReply) break;
+      if (items.push(item) === MAX_ITEMS || size >= this.maxReplySize) break;
     }
     return items;
   }

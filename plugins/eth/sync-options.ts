@@ -27,7 +27,7 @@ export interface SyncOptions {
   /** Milliseconds between looks for a new head, when no peer announces one. Default 4 s. */
   readonly interval?: number | undefined;
   /** Milliseconds with no target or no new data, until it fails or, with `follow`, starts again. Default 60 s. */
-  readonly patience?: number | undefined;
+  readonly stallTimeout?: number | undefined;
   /** Which peers to ask and to count. Default: all that speak eth. */
   readonly peers?: ((peer: Peer) => boolean) | undefined;
   readonly onProgress?: ((progress: SyncProgress) => void) | undefined;
@@ -52,7 +52,7 @@ export function checkSyncOptions(options: SyncOptions): void {
     follow: rules.boolean,
     maxReorg: rules.integer(0, 2 ** 16),
     interval: rules.duration,
-    patience: rules.integer(1),
+    stallTimeout: rules.integer(1),
     peers: rules.function,
     onProgress: rules.function,
     signal: rules.signal,

@@ -49,7 +49,7 @@ export class RunningSync implements Sync {
   private readonly signal: AbortSignal;
   private readonly finder: HeadFinder;
   private readonly maxReorg: number;
-  private readonly patience: number;
+  private readonly stallTimeout: number;
   private stage: Omit<SyncProgress, 'head'> = { phase: 'waiting', target: undefined, linked: undefined };
   private download: Pick<Download<unknown>, 'refresh'> | undefined;
   /** Aborts when a peer has come, or has announced a block, since the round began. */
@@ -60,7 +60,7 @@ export class RunningSync implements Sync {
     private readonly options: SyncOptions,
   ) {
     this.maxReorg = options.maxReorg ?? 128;
-    this.patience = options.patience ?? 60_000;
+    this.stallTimeout = options.stallTimeout ?? 60_000;
     this.signal = AbortSignal.any([
       this.cancelled.signal,
       host.node.signal,
@@ -107,7 +107,7 @@ export class RunningSync implements Sync {
       }
       if (this.stage.phase !== 'waiting') this.report({ phase: 'waiting' });
       if (target && !follow) return this.head;
-      const left = follow ? interval : started + this.patience - clock.now();
+      const left = follow ? interval : started + this.stallTimeout - clock.now();
       if (left <= 0) throw this.noTarget();
       await this.pause(Math.min(interval, left));
     }
@@ -156,7 +156,7 @@ export class RunningSync implements Sync {
 
   /** A source that hangs costs a round, and cannot keep the sync from ending. */
   private consult<T>(source: () => T): Promise<Awaited<T> | undefined> {
-    const delay = Math.min(this.patience, 2 ** 31 - 1);
+    const delay = Math.min(this.stallTimeout, 2 ** 31 - 1);
     return this.within(delay, new AbortController(), (signal) => Promise.race([source(), aborted(signal)]));
   }
 
@@ -231,8 +231,8 @@ export class RunningSync implements Sync {
   }
 
   private async fetch<Item, Value>(job: Job<Item, Value>): Promise<void> {
-    const { signal, patience } = this;
-    const download = this.host.downloader.start({ ...job, signal, patience, peers: (peer) => this.mayAsk(peer) });
+    const { signal, stallTimeout } = this;
+    const download = this.host.downloader.start({ ...job, signal, stallTimeout, peers: (peer) => this.mayAsk(peer) });
     this.download = download;
     await download.done.finally(() => {
       this.download = undefined;
@@ -258,10 +258,10 @@ export class RunningSync implements Sync {
 
   private noTarget(): PeerbusError {
     const { quorum } = this.options;
-    const facts = `within ${this.patience} ms. Peers that speak eth: ${this.peers().length}. Connect to more`;
+    const facts = `within ${this.stallTimeout} ms. Peers that speak eth: ${this.peers().length}. Connect to more`;
     return quorum === undefined
       ? new PeerbusError('DOWNLOAD_STALLED', `No peer sent the header of 'head' ${facts}, or check the hash.`)
-      : new PeerbusError('NO_AGREEMENT', `No ${quorum} peers agreed on a block ${facts}, or lower 'quorum'.`);
+      : new PeerbusError('NO_QUORUM', `No ${quorum} peers agreed on a block ${facts}, or lower 'quorum'.`);
   }
 
   private tooDeep(target: Header, head: number): PeerbusError {

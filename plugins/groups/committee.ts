@@ -112,13 +112,13 @@ export class Committee implements Group {
     options: RoundOptions = {},
   ): Promise<Map<number, R>> {
     checkKind(type, 'round()', 'request');
-    const known = { except: this.indexList, timeout: TIMEOUT, resend: rules.duration, signal: rules.signal };
+    const known = { except: this.indexList, timeout: TIMEOUT, resendDelay: rules.duration, signal: rules.signal };
     checkOptions('round()', options, { ...known, quorum: rules.integer(0) });
     const members = this.all(options.except ?? []);
     const {
       quorum = members.length,
       timeout = type.timeout ?? DEFAULT_TIMEOUT,
-      resend = DEFAULT_RESEND,
+      resendDelay = DEFAULT_RESEND,
       signal,
     } = options;
     checkOptions('round()', { quorum }, { quorum: rules.integer(0, members.length) });
@@ -136,7 +136,10 @@ export class Committee implements Group {
         ? this.courier.askSelf(type, envelope, { group: this, from: index, signal: ended })
         : undefined;
     };
-    const round = new Round({ members, quorum, timeout, resend, signal, ask, name: this.nameOf }, this.services.clock);
+    const round = new Round(
+      { members, quorum, timeout, resendDelay, signal, ask, name: this.nameOf },
+      this.services.clock,
+    );
     this.rounds.add(round);
     return round.result.finally(() => this.rounds.delete(round));
   }

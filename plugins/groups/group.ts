@@ -49,7 +49,7 @@ export interface RoundOptions {
   /** Milliseconds until a `RoundError`. Default: the type's own `timeout`, else 30 s. */
   readonly timeout?: number | undefined;
   /** Milliseconds until a silent member is asked again. Each later pause is twice as long. Default 2 s. */
-  readonly resend?: number | undefined;
+  readonly resendDelay?: number | undefined;
   readonly signal?: AbortSignal | undefined;
 }
 

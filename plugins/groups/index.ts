@@ -152,6 +152,7 @@ export class Groups {
     for (const each of [...this.byId.values(), ...this.domains]) each.hear(peer, false);
   }
 
+  /** @internal */
   @on(Presence)
   protected presence({ group, fingerprint, joined, ask }: wire.Presence.$Properties, { peer }: Context): void {
     const found = this.find(fingerprint);

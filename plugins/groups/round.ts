@@ -10,7 +10,7 @@ export interface RoundPlan<R> {
   readonly quorum: number;
   readonly timeout: number;
   /** Milliseconds until a silent member is asked again. Each later pause is twice as long. */
-  readonly resend: number;
+  readonly resendDelay: number;
   readonly signal: AbortSignal | undefined;
   /** Gives `undefined` if the member cannot be reached now. `timeout` is what is left of the round's. */
   ask(member: number, timeout: number, signal: AbortSignal): Promise<Outcome<R>> | undefined;
@@ -56,7 +56,7 @@ export class Round<R> {
     private readonly plan: RoundPlan<R>,
     private readonly clock: Clock,
   ) {
-    const { members, timeout, resend, signal } = plan;
+    const { members, timeout, resendDelay, signal } = plan;
     this.result = new Promise((resolve, reject) => {
       this.settle = (error) => (error ? reject(error) : resolve(new Map([...this.replies].sort(([a], [b]) => a - b))));
     });
@@ -65,7 +65,7 @@ export class Round<R> {
     if (Number.isFinite(timeout)) this.timer = clock.after(timeout, expire);
     signal?.addEventListener('abort', this.abort);
     for (const member of members)
-      this.silent.set(member, { requests: new AbortController(), pause: resend, timer: undefined });
+      this.silent.set(member, { requests: new AbortController(), pause: resendDelay, timer: undefined });
     for (const member of members) this.ask(member);
     this.review();
   }

@@ -38,8 +38,11 @@ import { Suspects } from './suspects.js';
 import { checkedId, isOurs, RoutingTable } from './table.js';
 import { type PutResult, Values } from './values.js';
 
+/** @internal */
 export { KBuckets } from './k-buckets.js';
+/** @internal */
 export { lookup } from './lookup.js';
+/** @internal */
 export { LookupQueue } from './lookup-queue.js';
 export type { KademliaOptions, StoredValue } from './options.js';
 export { type MineOptions, mineKey } from './puzzle.js';
@@ -192,9 +195,9 @@ export class Kademlia {
    * Gives the keys that begin with `prefix` a rule, beside `acceptValue`: a value that fails it is not put, held or
    * returned. Call it in a plugin's constructor.
    */
-  restrict(prefix: string, accept: (value: StoredValue) => boolean | Promise<boolean>): void {
+  addFilter(prefix: string, accept: (value: StoredValue) => boolean | Promise<boolean>): void {
     checkOptions(
-      'restrict()',
+      'addFilter()',
       { prefix: prefix ?? null, accept: accept ?? null },
       { prefix: rules.string, accept: rules.function },
     );
@@ -235,6 +238,7 @@ export class Kademlia {
     if (peer.direction === 'outbound' && speaksKademlia(peer)) this.membership.exchange(peer).catch(() => {});
   }
 
+  /** @internal */
   @on(Meet)
   protected async onMeet(
     { record, confirm }: wire.Meet.$Properties,
@@ -251,6 +255,7 @@ export class Kademlia {
     return { record: this.parts.own.current.bytes };
   }
 
+  /** @internal */
   @on(Find)
   protected onFind(
     { target, count, values, author }: wire.Find.$Properties,
@@ -269,6 +274,7 @@ export class Kademlia {
     return values ? { records, values: this.replicator.holdings.reply(position, author ?? undefined) } : { records };
   }
 
+  /** @internal */
   @on(Put)
   protected async onPut({ value }: wire.Put.$Properties, { peer }: Context): Promise<wire.Receipt.$Properties> {
     this.parts.requests.admit(peer);

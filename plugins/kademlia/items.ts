@@ -64,7 +64,7 @@ export class Items {
     const { clock, settings, node } = this.parts.services;
     const life = item.expires - clock.wall();
     if (life <= 0 || life > settings.maxTtl + CLOCK_SLACK) return 'BAD_EXPIRY';
-    if (!item.provider && item.data.length > settings.maxValueSize) return 'TOO_LARGE';
+    if (!item.provider && item.data.length > settings.maxSize) return 'TOO_LARGE';
     if (item.author !== node.id && !this.parts.records.accepts(item.author)) return 'INVALID';
     return item.provider || (await this.passes(item)) ? undefined : 'INVALID';
   }

@@ -5,7 +5,7 @@ const HOUR = 60 * MINUTE;
 
 /** The most records in a reply. */
 export const MAX_K = 64;
-/** The most that `maxValueSize` can be. */
+/** The most that `maxSize` can be. */
 export const MAX_VALUE_SIZE = 64 * 1024;
 /** What a puzzle's difficulty can be. */
 export const DIFFICULTY: OptionRule = rules.integer(0, 32);
@@ -47,7 +47,7 @@ export interface KademliaOptions {
   /** Whether a value may be put, held or returned. Default: any. */
   readonly acceptValue?: ((value: StoredValue) => boolean | Promise<boolean>) | undefined;
   /** The largest value, in bytes. Default 16 KiB, and at most 64 KiB. */
-  readonly maxValueSize?: number | undefined;
+  readonly maxSize?: number | undefined;
   /** The longest life of a value. Default 24 hours. */
   readonly maxTtl?: number | undefined;
   /** About how often each value is copied to the nodes that are nearest by then. Default 20 minutes. */
@@ -73,7 +73,7 @@ const DEFAULTS: Settings = {
   dynamicDifficulty: 0,
   acceptId: () => true,
   acceptValue: () => true,
-  maxValueSize: 16 * 1024,
+  maxSize: 16 * 1024,
   maxTtl: 24 * HOUR,
   republishInterval: 20 * MINUTE,
   storeQuota: 64 * 2 ** 20,
@@ -94,7 +94,7 @@ export function settingsFrom(options: KademliaOptions): Settings {
     dynamicDifficulty: DIFFICULTY,
     acceptId: rules.function,
     acceptValue: rules.function,
-    maxValueSize: rules.integer(0, MAX_VALUE_SIZE),
+    maxSize: rules.integer(0, MAX_VALUE_SIZE),
     maxTtl: rules.duration,
     republishInterval: rules.duration,
     storeQuota: rules.integer(0),

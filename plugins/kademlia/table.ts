@@ -25,6 +25,7 @@ export class RoutingTable {
   readonly #records: Records;
   readonly #remove: (id: string) => boolean;
 
+  /** @internal */
   constructor(buckets: Buckets, records: Records, events: Emitter<TableEvents>, remove: (id: string) => boolean) {
     this.events = events;
     this.#buckets = buckets;

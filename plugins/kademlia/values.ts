@@ -16,7 +16,7 @@ const RENEWALS = 3;
 /** The way out of each refusal. */
 const ADVICE: Readonly<Record<string, string>> = {
   OUTDATED: "They hold a newer one under this node's key. Check its clock, and that no other node has the key",
-  TOO_LARGE: 'It is over their maxValueSize',
+  TOO_LARGE: 'It is over their maxSize',
   BAD_EXPIRY: "Its ttl is over their maxTtl, or too short for the difference between the nodes' clocks",
   OVER_QUOTA: `Their storeQuota or peerQuota is used up, or the key has ${MAX_AUTHORS} authors`,
   TOO_FAR: 'They know of nearer nodes, which this one could not reach',
@@ -49,13 +49,13 @@ export class Values {
   ) {}
 
   async put(key: string, value: Uint8Array, ttl: number, signal: AbortSignal | undefined): Promise<PutResult> {
-    const { maxValueSize, maxTtl } = this.parts.services.settings;
+    const { maxSize, maxTtl } = this.parts.services.settings;
     if (!(value instanceof Uint8Array)) {
       throw new PeerbusError('BAD_OPTION', 'put() takes its value as a Uint8Array. Encode it first.');
     }
-    if (value.length > maxValueSize) {
-      const problem = `The value of '${printable(key)}' is ${value.length} B, over the limit of ${maxValueSize} B`;
-      throw new PeerbusError('VALUE_TOO_LARGE', `${problem}. Raise maxValueSize on every node, or store a hash.`);
+    if (value.length > maxSize) {
+      const problem = `The value of '${printable(key)}' is ${value.length} B, over the limit of ${maxSize} B`;
+      throw new PeerbusError('VALUE_TOO_LARGE', `${problem}. Raise maxSize on every node, or store a hash.`);
     }
     if (ttl > maxTtl) {
       const problem = `The ttl of '${printable(key)}' is ${ttl} ms, over the limit of ${maxTtl} ms`;

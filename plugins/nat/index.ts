@@ -123,11 +123,13 @@ export class Nat {
     return this.monitor.close();
   }
 
+  /** @internal */
   @on(Observe)
   protected onObserve(_: object, { peer }: Context): { host: string } {
     return { host: publicPlaceOf(peer)?.host ?? '' };
   }
 
+  /** @internal */
   @on(DialBack)
   protected async onDialBack(request: DialBackRequest, { peer, signal }: Context): Promise<{ outcome: number }> {
     return { outcome: (await this.dialBacks?.serve(peer, request, signal)) ?? Outcome.DECLINED };

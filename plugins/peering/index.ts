@@ -96,7 +96,7 @@ export class Peering {
     node.events.on('peerHold', (peer) => this.scheduler.review(peer));
     node.events.on('peerMove', (peer) => this.moved(peer));
     inject(Seams).addDoorkeeper({
-      mayDial: (address) => this.allows(address.host),
+      mayDial: (address) => this.isAllowed(address.host),
       maySeat: (newcomer, seated) => this.makeRoom(newcomer, seated),
     });
   }
@@ -166,7 +166,7 @@ export class Peering {
   }
 
   /** Whether an IP address passes `allow` and `deny`. A host name does: judge the IP that it leads to. */
-  allows(host: string): boolean {
+  isAllowed(host: string): boolean {
     const ip = this.filter.isOpen ? undefined : ipOf(host);
     return ip === undefined || this.filter.passes(ip);
   }

@@ -86,11 +86,13 @@ export class HolePunch {
     if (peer.features.relayed) this.stop(peer);
   }
 
+  /** @internal */
   @on(Begin)
   protected onBegin(_: object, { peer }: Context): void {
     if (peer.direction === 'inbound') this.begin(peer);
   }
 
+  /** @internal */
   @on(Addresses)
   protected async onAddresses(
     { addresses }: wire.Addresses.$Properties,
@@ -101,6 +103,7 @@ export class HolePunch {
     return { addresses: (await attempt?.addresses()) ?? [] };
   }
 
+  /** @internal */
   @on(Ports)
   protected async onPorts({ ports }: wire.Ports.$Properties, { peer }: Context): Promise<wire.Ports.$Properties> {
     const { attempt } = peer.state(Progress);
@@ -108,6 +111,7 @@ export class HolePunch {
     return { ports: (await attempt?.ports()) ?? [] };
   }
 
+  /** @internal */
   @on(Go)
   protected onGo(_: object, { peer }: Context): void {
     peer.state(Progress).attempt?.punch();

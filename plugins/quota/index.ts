@@ -103,6 +103,7 @@ export class Quota {
     if (budget) this.ledger.close(peer.id, budget);
   }
 
+  /** @internal */
   @on(Announcement)
   protected announced(announcement: wire.Terms.$Properties, { peer }: Context): void {
     const line = this.lineTo(peer);
@@ -111,6 +112,7 @@ export class Quota {
     else peer.abort({ code: 'BAD_TERMS', message: `The quota's terms are invalid: ${terms}.` });
   }
 
+  /** @internal */
   @on(BARRIERS.high)
   protected report(_barrier: unknown, { peer }: Context): wire.Report.$Properties {
     return { level: reportOf(this.budgets.get(peer)) };

@@ -215,6 +215,7 @@ export class Relay {
     if (this.held.drop(peer)) this.review();
   }
 
+  /** @internal */
   @on(Incoming)
   protected async onIncoming(stream: ByteStream, { peer }: Context): Promise<void> {
     if (this.accept && this.held.has(peer)) this.accept(new CircuitPipe(stream, peer.id));

@@ -38,15 +38,15 @@ export interface RelayServerOptions {
   /** For one IPv4 address or IPv6 /64. Loopback is exempt. Default 8. */
   readonly maxReservationsPerIp?: number | undefined;
   /** The milliseconds that a reservation lasts unless it is renewed. Default 1 hour. */
-  readonly reservationTime?: number | undefined;
+  readonly reservationTtl?: number | undefined;
   /** Default 1024. */
   readonly maxCircuits?: number | undefined;
   /** How many one peer may have dialed. Default 32. */
   readonly maxCircuitsPerPeer?: number | undefined;
   /** The milliseconds after which a circuit is cut, or `Infinity`. Default 1 hour. */
-  readonly circuitTime?: number | undefined;
+  readonly maxCircuitDuration?: number | undefined;
   /** The bytes, of both directions together, after which a circuit is cut, or `Infinity`. Default 256 MiB. */
-  readonly circuitBytes?: number | undefined;
+  readonly maxCircuitBytes?: number | undefined;
 }
 
 /** A relay at one moment. */
@@ -79,14 +79,14 @@ export class RelayServer {
       },
       maxReservations: rules.integer(0),
       maxReservationsPerIp: rules.integer(1),
-      reservationTime: rules.duration,
+      reservationTtl: rules.duration,
       maxCircuits: rules.integer(0),
       maxCircuitsPerPeer: rules.integer(1),
-      circuitTime: {
+      maxCircuitDuration: {
         expected: `${rules.duration.expected}, or Infinity`,
         test: (value) => value === Number.POSITIVE_INFINITY || rules.duration.test(value),
       },
-      circuitBytes: rules.integer(1),
+      maxCircuitBytes: rules.integer(1),
     });
     const { allow = () => true } = options;
     const ids = new Set(typeof allow === 'function' ? [] : allow.map(parseId));
@@ -111,24 +111,27 @@ export class RelayServer {
     this.release(peer);
   }
 
+  /** @internal */
   @on(Reserve)
   protected onReserve(_: object, { peer }: Context): wire.Reservation.$Properties {
-    const { reservationTime = 3_600_000 } = this.options;
+    const { reservationTtl = 3_600_000 } = this.options;
     this.release(peer);
     const refusal = this.reservationRefusal(peer);
     if (refusal) return { refusal };
     this.reservations.set(
       peer,
-      this.clock.after(reservationTime, () => this.release(peer)),
+      this.clock.after(reservationTtl, () => this.release(peer)),
     );
-    return { ttl: Math.ceil(reservationTime) };
+    return { ttl: Math.ceil(reservationTtl) };
   }
 
+  /** @internal */
   @on(Release)
   protected onRelease(_: object, { peer }: Context): void {
     this.release(peer);
   }
 
+  /** @internal */
   @on(Connect)
   protected async onConnect(near: IncomingStream<wire.Connect.$Properties>, { peer }: Context): Promise<void> {
     // Before all else, so that a stranger does not learn who has a reservation.
@@ -140,11 +143,13 @@ export class RelayServer {
     const refusal = this.circuitRefusal(peer, target);
     if (refusal) return refuse(near, Status.REFUSED, refusal);
 
-    const { circuitTime = 3_600_000, circuitBytes = 256 * 2 ** 20 } = this.options;
-    const circuit = new Circuit(peer, target, circuitBytes, (count) => {
+    const { maxCircuitDuration = 3_600_000, maxCircuitBytes = 256 * 2 ** 20 } = this.options;
+    const circuit = new Circuit(peer, target, maxCircuitBytes, (count) => {
       this.bytes += count;
     });
-    const timer = Number.isFinite(circuitTime) ? this.clock.after(circuitTime, () => circuit.cut()) : undefined;
+    const timer = Number.isFinite(maxCircuitDuration)
+      ? this.clock.after(maxCircuitDuration, () => circuit.cut())
+      : undefined;
     this.circuits.add(circuit);
     try {
       const far = await target.open(Incoming, {}, { signal: circuit.signal }).catch(() => undefined);
@@ -159,6 +164,7 @@ export class RelayServer {
     }
   }
 
+  /** @internal */
   @on(Locate)
   protected async onLocate(asked: wire.Locate.$Properties, { peer }: Context): Promise<wire.Location.$Properties> {
     const other = this.node.peers.get(asked.peer ?? '');

@@ -9,7 +9,11 @@ const MAX_INTEGER_SIZE = 32;
 
 /** The shape of one RLP item, and the value that stands for it. Make one of the parts under `rlp`. */
 export interface RlpSchema<T> {
+  /** Never set: it only carries the type. */
+  readonly valueType?: T;
+  /** @internal */
   read(reader: RlpReader): T;
+  /** @internal */
   write(writer: RlpWriter, value: T): void;
 }
 
@@ -19,7 +23,7 @@ export interface RlpOptional<T> {
 }
 
 /** The value that a schema stands for: `RlpValue<typeof Header>`. */
-export type RlpValue<S> = S extends RlpSchema<infer T> ? T : S extends RlpOptional<infer T> ? T : never;
+export type RlpValue<S> = S extends RlpOptional<infer T> ? T : S extends RlpSchema<infer T> ? T : never;
 
 /** RLP with no schema. */
 export type RlpItem = Uint8Array | readonly RlpItem[];

@@ -35,27 +35,30 @@ export function rlp(schema: RlpSchema<unknown> = schemas.item, options: RlpOptio
   };
 }
 
-/** An integer up to `Number.MAX_SAFE_INTEGER`, as a number. */
-rlp.uint = schemas.uint;
-/** An integer of up to 256 bits. */
-rlp.bigint = schemas.bigint;
-/** 0 or 1. */
-rlp.bool = schemas.bool;
-/** A string of any bytes. */
-rlp.bytes = schemas.bytes;
-/** A string of exactly `size` bytes. */
-rlp.fixed = schemas.fixed;
-/** A string in UTF-8. */
-rlp.text = schemas.text;
-/** One item left encoded, to hash it or pass it on. What a list holds is not checked. */
-rlp.raw = schemas.raw;
-/** Any item, as nested arrays of bytes. */
-rlp.item = schemas.item;
-/** A list of up to `max` items of one shape. */
-rlp.list = schemas.list;
-/** A list whose items are an object's fields, in the order written. With `open`, further items are skipped. */
-rlp.struct = schemas.struct;
-/** A field at the end of a struct that may be absent. */
-rlp.optional = schemas.optional;
-/** A schema with another value in place of its own. Either function may throw to refuse. */
-rlp.map = schemas.map;
+// A namespace, since properties that are assigned to a function lose their TSDoc in the declarations.
+export namespace rlp {
+  /** An integer up to `Number.MAX_SAFE_INTEGER`, as a number. */
+  export const uint = schemas.uint;
+  /** An integer of up to 256 bits. */
+  export const bigint = schemas.bigint;
+  /** 0 or 1. */
+  export const bool = schemas.bool;
+  /** A string of any bytes. */
+  export const bytes = schemas.bytes;
+  /** A string of exactly `size` bytes. */
+  export const fixed = schemas.fixed;
+  /** A string in UTF-8. */
+  export const text = schemas.text;
+  /** One item left encoded, to hash it or pass it on. What a list holds is not checked. */
+  export const raw = schemas.raw;
+  /** Any item, as nested arrays of bytes. */
+  export const item = schemas.item;
+  /** A list of up to `max` items of one shape. */
+  export const list = schemas.list;
+  /** A list whose items are an object's fields, in the order written. With `open`, further items are skipped. */
+  export const struct = schemas.struct;
+  /** A field at the end of a struct that may be absent. */
+  export const optional = schemas.optional;
+  /** A schema with another value in place of its own. Either function may throw to refuse. */
+  export const map = schemas.map;
+}

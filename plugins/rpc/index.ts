@@ -21,7 +21,7 @@ import {
 } from './registry.js';
 
 export type { Params } from './params.js';
-export type { Call, MethodOptions, RouteOptions, RouteRequest } from './registry.js';
+export type { Call, MethodOptions, RouteHandler, RouteOptions, RouteRequest, Subscription } from './registry.js';
 export { RpcRegistry };
 
 /** Options of `@rpc` and `@rpc.subscription`. */
@@ -66,27 +66,31 @@ export function rpc(options: RpcOptions = {}): DecoratorOf<(...params: never[]) 
   return procedure('addMethod', options);
 }
 
-/** Offers a subscription. The method takes `emit` and then its parameters, and returns a function that ends it. */
-rpc.subscription = (options: RpcOptions = {}): DecoratorOf<Subscription> => procedure('addSubscription', options);
+// A namespace, since properties that are assigned to a function lose their TSDoc in the declarations.
+export namespace rpc {
+  /** Offers a subscription. The method takes `emit` and then its parameters, and returns a function that ends it. */
+  export const subscription = (options: RpcOptions = {}): DecoratorOf<Subscription> =>
+    procedure('addSubscription', options);
 
-/** Adds the method's result to `node.info`, under `name` or else its own. */
-rpc.nodeInfo = (name?: string): DecoratorOf<() => unknown> => field('addNodeInfo', name);
+  /** Adds the method's result to `node.info`, under `name` or else its own. */
+  export const nodeInfo = (name?: string): DecoratorOf<() => unknown> => field('addNodeInfo', name);
 
-/** Adds the method's result to each entry of `node.peers`, under `name` or else its own. */
-rpc.peerInfo = (name?: string): DecoratorOf<(peer: Peer) => unknown> => field('addPeerInfo', name);
+  /** Adds the method's result to each entry of `node.peers`, under `name` or else its own. */
+  export const peerInfo = (name?: string): DecoratorOf<(peer: Peer) => unknown> => field('addPeerInfo', name);
 
-/** Mounts the method as an HTTP route, such as `'GET /scores/:player'`. */
-rpc.route = (route: string, options: RouteOptions = {}): DecoratorOf<RouteHandler> => {
-  checkOptions('@rpc.route()', options, ROUTE_RULES);
-  return mark<RouteHandler>({
-    subject: route,
-    add(registry, method, _name, namespace) {
-      registry.addRoute(route, method, { ...options, namespace: options.namespace ?? namespace });
-    },
-  });
-};
+  /** Mounts the method as an HTTP route, such as `'GET /scores/:player'`. */
+  export const route = (route: string, options: RouteOptions = {}): DecoratorOf<RouteHandler> => {
+    checkOptions('@rpc.route()', options, ROUTE_RULES);
+    return mark<RouteHandler>({
+      subject: route,
+      add(registry, method, _name, namespace) {
+        registry.addRoute(route, method, { ...options, namespace: options.namespace ?? namespace });
+      },
+    });
+  };
+}
 
-/** Adds every decorated method of a node's plugins to its registry. The plugin that serves them calls it, once. */
+/** Adds every decorated method of a node's plugins to its registry. The plugin that serves them calls it, once. @internal */
 export function registerDecorated(plugins: Plugins, registry: RpcRegistry): void {
   for (const { plugin, name, value, call } of plugins.methods(mark)) {
     const namespace = plugin.name ?? plugin.label.replace(/^./, (first) => first.toLowerCase());

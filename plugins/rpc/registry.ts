@@ -68,7 +68,7 @@ export class RpcRegistry {
   readonly #nodeFields = new Map<string, () => unknown>();
   readonly #peerFields = new Map<string, (peer: Peer) => unknown>();
 
-  /** All that has been added, for the plugin that serves it. */
+  /** All that has been added, for the plugin that serves it. @internal */
   readonly entries: {
     readonly procedures: ReadonlyMap<string, Procedure>;
     readonly routes: ReadonlyMap<string, Route>;

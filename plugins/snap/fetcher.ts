@@ -8,7 +8,7 @@ export type Method<Item, Value> = Omit<Job<Item, Value>, 'items' | 'deliver'>;
 export interface FetchScope {
   readonly downloader: Downloader;
   readonly signal: AbortSignal;
-  readonly patience: number | undefined;
+  readonly stallTimeout: number | undefined;
   peers(peer: Peer): boolean;
   /** Told the size of each value that has been verified. */
   received(bytes: number): void;
@@ -28,11 +28,11 @@ export class Fetcher<Item extends object, Value> {
   private readonly waiters = new Map<Item, Waiter<Value>>();
   private failure: { thrown: unknown } | undefined;
 
-  constructor({ downloader, signal, patience, peers, received }: FetchScope, method: Method<Item, Value>) {
+  constructor({ downloader, signal, stallTimeout, peers, received }: FetchScope, method: Method<Item, Value>) {
     this.download = downloader.start<Item, Value>({
       ...method,
       signal,
-      patience,
+      stallTimeout,
       peers,
       ordered: false,
       // A list that never ends keeps the download open for what is added.

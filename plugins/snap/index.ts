@@ -64,7 +64,7 @@ export interface SnapOptions {
   /** Where the trie nodes and codes are. Default: in the node's store, and so in `dataDir` if it has one. */
   readonly state?: State | undefined;
   /** The bytes at which a reply takes no more items, whatever its request allows. Default 2 MiB. */
-  readonly maxReply?: number | undefined;
+  readonly maxReplySize?: number | undefined;
 }
 
 /** Ethereum's protocol for accounts, storage and code. It serves the states that it has, and syncs one by its root. */
@@ -87,10 +87,10 @@ export class Snap {
         expected: 'an object with the methods node and code',
         test: (state) => [Object(state).node, Object(state).code].every(rules.function.test),
       },
-      maxReply: rules.integer(1, 2 * 2 ** 20),
+      maxReplySize: rules.integer(1, 2 * 2 ** 20),
     });
     this.state = options.state ?? new StoredState(this.store);
-    this.server = new Server(this.clock, this.state, options.maxReply ?? 2 * 2 ** 20);
+    this.server = new Server(this.clock, this.state, options.maxReplySize ?? 2 * 2 ** 20);
     inject(Rlpx).addCapability(CAPABILITY);
   }
 
@@ -160,21 +160,25 @@ export class Snap {
     await Promise.race([this.running.done, this.clock.sleep(this.node.limits.closeTimeout)]).catch(() => {});
   }
 
+  /** @internal */
   @on(GetAccountRange)
   protected serveAccounts(query: RangeQuery, ctx: Context): Promise<AccountRange> {
     return ctx.exclusive(() => this.server.accounts(query));
   }
 
+  /** @internal */
   @on(GetStorageRanges)
   protected serveStorage(query: StorageQuery, ctx: Context): Promise<StorageRanges> {
     return ctx.exclusive(() => this.server.storage(query));
   }
 
+  /** @internal */
   @on(GetByteCodes)
   protected async serveCodes(query: CodeQuery, ctx: Context): Promise<{ codes: Uint8Array[] }> {
     return { codes: await ctx.exclusive(() => this.server.codes(query)) };
   }
 
+  /** @internal */
   @on(GetTrieNodes)
   protected async serveNodes(query: NodeQuery, ctx: Context): Promise<{ nodes: Uint8Array[] }> {
     if (query.paths.some(({ length }) => length === 0)) {

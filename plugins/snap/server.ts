@@ -43,7 +43,7 @@ export class Server {
   constructor(
     private readonly clock: Clock,
     private readonly state: State,
-    private readonly maxReply: number,
+    private readonly maxReplySize: number,
   ) {}
 
   accounts(query: RangeQuery): Promise<AccountRange> {
@@ -122,7 +122,7 @@ export class Server {
   }
 
   private budgetFor({ bytes }: { readonly bytes: number }): Budget {
-    return new Budget(Math.min(bytes, this.maxReply));
+    return new Budget(Math.min(bytes, this.maxReplySize));
   }
 
   private async storageOf(root: Uint8Array, hash: Uint8Array): Promise<TrieReader | undefined> {

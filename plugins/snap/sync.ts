@@ -40,7 +40,7 @@ export interface StateSyncOptions {
   /** The root to fetch. Default: that of Eth's head, and of a newer head whenever that block gets old or is replaced. */
   readonly root?: Uint8Array | undefined;
   /** Milliseconds with no new data until `DOWNLOAD_STALLED`. It may be `Infinity`. Default 60 s. */
-  readonly patience?: number | undefined;
+  readonly stallTimeout?: number | undefined;
   /** Which peers to ask. Default: all that speak snap. */
   readonly peers?: ((peer: Peer) => boolean) | undefined;
   /** Called as data is stored. */
@@ -98,7 +98,7 @@ export class RunningSync implements StateSync {
   ) {
     checkOptions('snap.sync()', options, {
       root: ROOT,
-      patience: rules.integer(1),
+      stallTimeout: rules.integer(1),
       peers: rules.function,
       onProgress: rules.function,
       signal: rules.signal,
@@ -127,7 +127,7 @@ export class RunningSync implements StateSync {
 
   private async run(): Promise<StateProgress> {
     const { node, downloader, state, cursors } = this.host;
-    const { patience, peers, signal: given } = this.options;
+    const { stallTimeout, peers, signal: given } = this.options;
     const outer = AbortSignal.any([this.cancelled.signal, node.signal, ...(given ? [given] : [])]);
     for (;;) {
       const round = new AbortController();
@@ -142,7 +142,7 @@ export class RunningSync implements StateSync {
         this.bytes += bytes;
       };
       const stored = (): void => this.report(stop);
-      const host = { downloader, state, cursors, tally, signal, patience, peers: mayAsk, received, stored, stop };
+      const host = { downloader, state, cursors, tally, signal, stallTimeout, peers: mayAsk, received, stored, stop };
       await new Round(host, root).run().catch(stop);
       stop(FINISHED);
       if (node.signal.aborted) throw new PeerbusError('NODE_CLOSED', 'The node closed during the state sync.');

@@ -16,6 +16,7 @@ import { StreamPipe } from '../tcp/index.js';
 import { selfSigned } from './certificate.js';
 import { streamOver } from './pipe-stream.js';
 
+/** For Quic. @internal */
 export { selfSigned };
 
 const KEY_SIZE = 32;

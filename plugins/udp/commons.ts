@@ -40,8 +40,8 @@ export class Commons {
 
   constructor(readonly settings: Settings) {
     this.scheduler = new Scheduler(this.clock, settings.rate);
-    this.outgoing = new Budget(settings.buffer);
-    this.incoming = new Budget(settings.buffer);
+    this.outgoing = new Budget(settings.maxBuffered);
+    this.incoming = new Budget(settings.maxBuffered);
   }
 
   resendType(priority: Priority, compress: boolean): MessageType<Resend> {

@@ -15,7 +15,7 @@ export interface UdpOptions {
   /** The largest UDP payload to try, from 1,200 to 1,472. IPv6 stops at 1,452. Default 1,472. */
   readonly packetSize?: number | undefined;
   /** Bytes for all peers' unsent and unconfirmed messages, and as many for reassembly. Default 64 MiB. */
-  readonly buffer?: number | undefined;
+  readonly maxBuffered?: number | undefined;
 }
 
 /** The options with their defaults filled in. */
@@ -24,7 +24,7 @@ export interface Settings {
   readonly redundancy: number;
   readonly rate: number;
   readonly packetSize: number;
-  readonly buffer: number;
+  readonly maxBuffered: number;
   /** The largest value that this node takes on a lane. It leaves room for what reassembly costs beyond the bytes. */
   readonly maxSize: number;
 }
@@ -39,16 +39,16 @@ export function settingsOf(options: UdpOptions, limits: Limits): Settings {
     },
     rate: rules.integer(16_384, 2 ** 32),
     packetSize: rules.integer(BASE_PACKET, MAX_PACKET),
-    buffer: rules.integer(65_536, 2 ** 30),
+    maxBuffered: rules.integer(65_536, 2 ** 30),
   });
-  const buffer = options.buffer ?? 64 * 2 ** 20;
+  const maxBuffered = options.maxBuffered ?? 64 * 2 ** 20;
   return {
     listen: options.listen === undefined ? undefined : endpointsOf([options.listen].flat()),
     redundancy: options.redundancy ?? 0.3,
     rate: options.rate ?? 12_500_000,
     packetSize: options.packetSize ?? MAX_PACKET,
-    buffer,
-    maxSize: Math.floor(Math.min(limits.maxMessageSize, limits.receiveBuffer / 2, buffer / 2)),
+    maxBuffered,
+    maxSize: Math.floor(Math.min(limits.maxMessageSize, limits.receiveBuffer / 2, maxBuffered / 2)),
   };
 }
 

@@ -116,7 +116,7 @@ export class Validation {
   }
 
   /** Whether a rule sees each message of this name, so that this node can vouch for those that it forwards. */
-  checks(name: TypeName): boolean {
+  hasCheck(name: TypeName): boolean {
     return this.rules?.get(name) !== undefined;
   }
 

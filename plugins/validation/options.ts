@@ -3,7 +3,7 @@ import { checkOptions, type OptionRule, PeerbusError, rules, type Type } from '.
 /** How often one sender may send one type. */
 export interface RateLimit {
   /** Default: all types together, known or not. Replies never count. */
-  readonly type?: Type;
+  readonly type?: Type | undefined;
   /** Messages a second, in the long run. It may be a fraction. */
   readonly perSecond: number;
   /** How many may come at once. Default: a second's worth, and at least 1. */

@@ -1,7 +1,7 @@
 /** A class that can be listed in `plugins`. Its constructor is given its options, if it was configured. */
 export type PluginClass = new (...args: never[]) => object;
 
-/** A plugin and its options. */
+/** A plugin and its options, as `configure` gives them. */
 export interface Configured {
   readonly Class: PluginClass;
   readonly options: unknown;

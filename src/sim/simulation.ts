@@ -40,6 +40,7 @@ export class Simulation {
   /** For topologies and churn. */
   readonly #chance: Random;
 
+  /** @internal */
   constructor(stage: Stage) {
     this.#stage = stage;
     this.#chance = new SeededRandom(stage.seed, 'shapes');

@@ -73,7 +73,7 @@ test('a patient fetch takes chunks that each need longer than an ordinary reques
     const [folder, small] = [new Folder(), noise(2 * CHUNK)];
     const holder = await sim.add({ plugins: [Blobs, configure(RateCaps, { upload: 1024 })] });
     const hash = await blobs(holder).share(folder.write('source', small));
-    await blobs(await add(sim)).fetch(hash, folder.path('copy'), { from: holder.addresses, patience: 300_000 });
+    await blobs(await add(sim)).fetch(hash, folder.path('copy'), { from: holder.addresses, stallTimeout: 300_000 });
     folder.expectFile('copy', small);
   }));
 

@@ -39,7 +39,7 @@ describe.each(['kadcast', 'flood'] as const)('%s', (mode) => {
       { id, origin, name: 'news', channel: undefined, from: before.node.id, hops: 4, pulled: mode === 'kadcast' },
       [origin, before.node.id],
     ]);
-    expect(first.broadcast.stats).toEqual({ published: 1, delivered: 0, duplicates: 0, pulls: 0, drops: 0 });
+    expect(first.broadcast.stats).toEqual({ published: 1, delivered: 0, duplicates: 0, pulls: 0, dropped: 0 });
   });
 
   simulated('in a full mesh each node gets each message once, and its author only with self', async (sim) => {

@@ -96,7 +96,7 @@ const Tab = dialogue('tab', {
     interim: { by: 'buyer', from: 'open', to: 'open', receipt: true },
     final: { by: 'buyer', from: 'open', to: 'paid', receipt: true },
   },
-  maxTranscript: 2000,
+  maxTranscriptSize: 2000,
 });
 
 test('a dialogue can have several receipts, and end in one', () =>

@@ -18,8 +18,8 @@ describe('with @ethereumjs/devp2p', () => {
   test('ours joins through theirs', () => joinThroughTheirs(2));
 
   test('theirs joins through ours, and each side learns of the other', async () => {
-    const boot = await ours({ timeout: 20_000 });
-    const member = await ours({ bootnodes: enodeOf(boot), timeout: 20_000 });
+    const boot = await ours({ queryTimeout: 20_000 });
+    const member = await ours({ bootnodes: enodeOf(boot), queryTimeout: 20_000 });
     await vi.waitFor(() => expect(disc(boot).nodes).toEqual([enodeOf(member)]), WAIT);
     const joiner = await theirs();
     await joiner.dpt.bootstrap(endpointOf(boot));
@@ -61,11 +61,11 @@ test('UDP shares the port of RLPx, says when a port is taken, and leaves nothing
   }));
 
 test('nodes meet over IPv6', async (context) => {
-  const a = await ours({ listen: '[::1]:0', timeout: 10_000 }).catch((error) => {
+  const a = await ours({ listen: '[::1]:0', queryTimeout: 10_000 }).catch((error) => {
     if (error.code !== 'LISTEN_FAILED') throw error;
     return context.skip('this machine has no IPv6 loopback');
   });
-  const b = await ours({ listen: ['127.0.0.1:0', '[::1]:0'], timeout: 10_000 });
+  const b = await ours({ listen: ['127.0.0.1:0', '[::1]:0'], queryTimeout: 10_000 });
   const udpPort = rlp(rlp.uint).decode(disc(a).record.get('udp6') as Uint8Array);
   const record = await disc(b).requestRecord(formatEnode({ id: idOf(a), host: '::1', port: 0, udpPort }));
   expect(String(record)).toBe(String(disc(a).record));

@@ -134,7 +134,7 @@ describe('what others send', () => {
 
   test("strangers' pings are bounded for each and for all, and leave proven hosts their share", () =>
     inSim(async (sim) => {
-      const node = await add(sim, { maxRequests: 60 });
+      const node = await add(sim, { requestRate: 60 });
       const [friend, ...strangers] = [await scripted(sim, 1), await scripted(sim, 2), await scripted(sim, 3)];
       await friend.bond(node);
       await sim.sleep(2000);

@@ -28,7 +28,7 @@ test.each(upTo(RUNS))(
 
       const count = 1500;
       const start = sim.now();
-      await reader.start(upTo(count), { itemSize: SIZE, maxBuffer: 4 * 2 ** 20 }).done;
+      await reader.start(upTo(count), { itemSize: SIZE, maxBuffered: 4 * 2 ** 20 }).done;
       const share = (count * SIZE) / ((sim.now() - start) / 1000) / rates.reduce((a, b) => a + b);
       if (process.env.PEERBUS_RUNS) console.log(`share ${share.toFixed(3)}`);
       expect(reader.got).toEqual(upTo(count));

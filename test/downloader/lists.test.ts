@@ -14,7 +14,7 @@ test('whatever the other peers do, one honest peer gets each item delivered once
     count: fc.nat(150),
     ordered: fc.boolean(),
     contiguous: fc.boolean(),
-    maxBuffer: fc.integer({ min: 1, max: 60_000 }),
+    maxBuffered: fc.integer({ min: 1, max: 60_000 }),
     maxAhead: fc.integer({ min: 1, max: 200 }),
   });
   const property = fc.asyncProperty(setting, ({ seed, moods, count, ...options }) =>
@@ -35,7 +35,7 @@ test('whatever the other peers do, one honest peer gets each item delivered once
         ...options,
         deliver(results) {
           if (options.ordered)
-            expect(download.progress.buffered).toBeLessThanOrEqual(Math.max(1024, options.maxBuffer));
+            expect(download.progress.buffered).toBeLessThanOrEqual(Math.max(1024, options.maxBuffered));
           reader.got.push(...results.map(({ value }) => numberOf(value)));
         },
       });
@@ -59,7 +59,7 @@ test.each([true, false])('a consumer that stops holds up requests and an endless
       }
     }
     const deliver = () => sim.sleep(100_000);
-    const download = reader.start(endless(), { ordered, deliver, maxBuffer: 100 * 1024, maxAhead: 500 });
+    const download = reader.start(endless(), { ordered, deliver, maxBuffered: 100 * 1024, maxAhead: 500 });
     await sim.sleep(90_000);
     expect([asked.flat().length, read]).toEqual([100, 500]);
     download.cancel();
@@ -76,7 +76,7 @@ test('the bound follows the real size of values that were underestimated', () =>
     let most = 0;
     const download = reader.start(upTo(400), {
       valueSize: (value: Page) => value.length,
-      maxBuffer: 300_000,
+      maxBuffered: 300_000,
       deliver: async () => {
         await sim.sleep(1000);
         most = Math.max(most, download.progress.buffered);
@@ -86,7 +86,7 @@ test('the bound follows the real size of values that were underestimated', () =>
     expect(most).toBeLessThan(450_000);
   }));
 
-test('an async list may pause for longer than the patience', () =>
+test('an async list may pause for longer than stallTimeout', () =>
   simulate(world, async (sim) => {
     const reader = await Reader.create(sim);
     await reader.server();
@@ -175,7 +175,7 @@ test('agreement waits for a quorum of distinct voters, whose answers may move', 
     for (const head of [999, 7, 7, 6]) heads.set((await reader.server()).peer, head);
     const question = { ask: (peer: Peer) => heads.get(peer), key: (head: number) => head, quorum: 3 };
     await expect(reader.downloader.agree(question)).rejects.toMatchObject({
-      code: 'NO_AGREEMENT',
+      code: 'NO_QUORUM',
       message: expect.stringContaining('at most 2 of 4'),
     });
     const agreed = reader.downloader.agree(question);
@@ -185,5 +185,5 @@ test('agreement waits for a quorum of distinct voters, whose answers may move', 
     expect((await agreed).answer).toBe(7);
     expect((await agreed).peers.map(({ id }) => id)).toEqual(others.map(({ id }) => id));
     const asOne = reader.downloader.agree({ ...question, voter: () => 'one host' });
-    await expect(asOne).rejects.toMatchObject({ code: 'NO_AGREEMENT' });
+    await expect(asOne).rejects.toMatchObject({ code: 'NO_QUORUM' });
   }));

@@ -10,7 +10,7 @@ test('the rest of a short reply is asked for again', () =>
   simulate(world, async (sim) => {
     const reader = await Reader.create(sim);
     await reader.server((items) => honest(items.slice(0, 3)));
-    await reader.start(upTo(200), { patience: 1000 }).done;
+    await reader.start(upTo(200), { stallTimeout: 1000 }).done;
     expect(reader.got).toEqual(upTo(200));
   }));
 
@@ -22,7 +22,7 @@ test.each([
     const reader = await Reader.create(sim);
     await reader.server((items) => answer(items, 0));
     await reader.server((items) => answer(items, 1));
-    await reader.start(upTo(300), { ...changes, patience: 3000 }).done;
+    await reader.start(upTo(300), { ...changes, stallTimeout: 3000 }).done;
     expect(reader.got).toEqual(upTo(300));
   }),
 );

@@ -97,9 +97,9 @@ describe('admission', () => {
   test.each([
     ['a list', [addressOf(1).toLowerCase()]],
     ['a function', async (address: string) => address === addressOf(1)],
-  ])('%s admits and refuses, in both directions, and says why', (_, accept) =>
+  ])('%s admits and refuses, in both directions, and says why', (_, allow) =>
     inSim(async (sim) => {
-      const gate = await add(sim, { accept });
+      const gate = await add(sim, { allow });
       const [member, stranger, nameless] = [
         await add(sim, { key: keyOf(1) }),
         await add(sim, { key: keyOf(2) }),
@@ -118,14 +118,14 @@ describe('admission', () => {
   test('a validator that throws or forgets to answer refuses', () =>
     inSim(async (sim) => {
       const member = await add(sim, { key: keyOf(1) });
-      for (const accept of [() => Promise.reject(new Error('down')), (() => {}) as never]) {
-        await expect(member.connect((await add(sim, { accept })).addresses)).rejects.toMatchObject({ code: 'REFUSED' });
+      for (const allow of [() => Promise.reject(new Error('down')), (() => {}) as never]) {
+        await expect(member.connect((await add(sim, { allow })).addresses)).rejects.toMatchObject({ code: 'REFUSED' });
       }
     }));
 
   test('peers with no address get in where none is required', () =>
     inSim(async (sim) => {
-      for (const options of [{}, { accept: [], required: false }]) {
+      for (const options of [{}, { allow: [], required: false }]) {
         const node = await add(sim, options);
         expect(eth(node).addressOf(await node.connect((await sim.add()).addresses))).toBeUndefined();
       }
@@ -184,7 +184,7 @@ describe('the wallet', () => {
       const { texts, options } = wallet(1);
       let calls = 0;
       const sign = (text: string) => (++calls === 2 ? Promise.reject(new Error('locked')) : options.sign(text));
-      const node = await add(sim, { ...options, sign, validFor: 30 * MINUTE });
+      const node = await add(sim, { ...options, sign, proofTtl: 30 * MINUTE });
       await sim.sleep(35 * MINUTE);
       expect([calls, texts.length]).toEqual([3, 2]);
       await node.connect((await add(sim, { required: true })).addresses);
@@ -196,7 +196,7 @@ describe('the wallet', () => {
     ['returns no signature', () => 'nonsense'],
   ])('fails the start if it %s', async (_, sign) => {
     const plugins = [configure(EthIdentity, { address: addressOf(1), sign })];
-    await expect(createNode({ plugins })).rejects.toMatchObject({ code: 'SIGNING_FAILED' });
+    await expect(createNode({ plugins })).rejects.toMatchObject({ code: 'SIGN_FAILED' });
   });
 });
 
@@ -206,7 +206,7 @@ test.each([
   [{ key: 'ab'.repeat(32), ...wallet(1).options }, 'BAD_OPTION'],
   [{ address: addressOf(1) }, 'BAD_OPTION'],
   [{ address: 'ab'.repeat(32), sign: () => '' }, 'BAD_ADDRESS'],
-  [{ accept: ['0x2c7536E3605D9C16a7a3D7b1898e529396a65c24'] }, 'BAD_ADDRESS'],
+  [{ allow: ['0x2c7536E3605D9C16a7a3D7b1898e529396a65c24'] }, 'BAD_ADDRESS'],
 ])('bad options %# are refused, and no key is shown', async (options, code) => {
   const error = await createNode({ plugins: [configure(EthIdentity, options)] }).catch((thrown) => thrown);
   expect(error.code).toBe(code);

@@ -209,10 +209,10 @@ describe('serving', () => {
       expect(lookups).toBe(2048);
     }));
 
-  test('a reply ends with the item that takes it to maxReply, which is 2 MiB unless set', () =>
+  test('a reply ends with the item that takes it to maxReplySize, which is 2 MiB unless set', () =>
     onNet(async (net) => {
       const client = await net.add();
-      const small = await net.serve(client, blocks, { maxReply: 1200 });
+      const small = await net.serve(client, blocks, { maxReplySize: 1200 });
       expect(await numbers(small.peer, { limit: 40 })).toEqual([0, 1, 2]);
       expect(
         await small.peer.request(receiptsRequestFor(small.peer), Array(9).fill(blocks[0].header.hash)),

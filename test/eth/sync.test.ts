@@ -97,7 +97,7 @@ describe('with a bad peer', () => {
         await net.serve(client, [], {
           chain: { ...chain, body: (hash) => (hash[0] % 2 ? chain.body(hash) : undefined) },
         }),
-        await net.serve(client, [], { chain, maxReply: 1500 }),
+        await net.serve(client, [], { chain, maxReplySize: 1500 }),
       ];
       await client.eth.sync({ head, mode: 'receipts' }).done;
       expect(text(await stored(client.eth))).toEqual(text(blocks));
@@ -142,8 +142,8 @@ describe('by quorum', () => {
       const client = await net.add();
       const { peer } = await net.serve(client, [], own());
       await net.serve(client, [], own());
-      const sync = client.eth.sync({ quorum: 2, peers: (other) => other === peer, patience: 5000 });
-      await expect(sync.done).rejects.toMatchObject({ code: 'NO_AGREEMENT' });
+      const sync = client.eth.sync({ quorum: 2, peers: (other) => other === peer, stallTimeout: 5000 });
+      await expect(sync.done).rejects.toMatchObject({ code: 'NO_QUORUM' });
     }));
 });
 
@@ -192,7 +192,7 @@ describe('following', () => {
       await net.serve(client, [], { chain: { ...own(orphans).chain, body: () => undefined } });
       await net.serve(client, [], own());
       let target: Uint8Array | undefined;
-      client.eth.sync({ head: async () => target, follow: true, patience: 5000 });
+      client.eth.sync({ head: async () => target, follow: true, stallTimeout: 5000 });
       await sim.sleep(5000);
       target = tip(orphans).hash;
       await sim.until(() => client.eth.head.number === 10);
@@ -288,7 +288,7 @@ test('a sync fails with a code, and another may then start', () =>
     for (const options of [{}, { head, quorum: 1 }, { head: '0x12' }, { head, mode: 'full' }]) {
       expect(() => eth.sync(options as never)).toThrow(expect.objectContaining({ code: 'BAD_OPTION' }));
     }
-    const first = eth.sync({ head: hashOf('unknown'), patience: 3000 });
+    const first = eth.sync({ head: hashOf('unknown'), stallTimeout: 3000 });
     expect(() => eth.sync({ head })).toThrow(expect.objectContaining({ code: 'SYNC_RUNNING' }));
     await expect(first.done).rejects.toMatchObject({ code: 'DOWNLOAD_STALLED' });
     await expect(eth.sync({ quorum: 1 }).done).rejects.toBe(refusal);

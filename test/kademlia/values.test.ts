@@ -107,10 +107,10 @@ test('held values survive a restart in their order, and a damaged one is dropped
 test("a holder's own limits and rules refuse a value, say why, and cost the sender nothing", () =>
   inSim(async (sim) => {
     const acceptValue = async ({ key }: { key: string }) => key !== 'forbidden';
-    const holder = await join(sim, undefined, { peerQuota: 3000, maxValueSize: 1000, maxTtl: MINUTE, acceptValue });
+    const holder = await join(sim, undefined, { peerQuota: 3000, maxSize: 1000, maxTtl: MINUTE, acceptValue });
     const author = kad(await join(sim, holder));
     const put = (key: string, size: number, ttl = MINUTE) => author.put(key, new Uint8Array(size), { ttl });
-    await expect(put('large', 1001)).rejects.toThrow(/TOO_LARGE.*maxValueSize/);
+    await expect(put('large', 1001)).rejects.toThrow(/TOO_LARGE.*maxSize/);
     await expect(put('long', 1, 60 * MINUTE)).rejects.toThrow(/BAD_EXPIRY.*maxTtl/);
     await expect(put('forbidden', 1)).rejects.toMatchObject({ code: 'VALUE_REFUSED' });
     expect(await kad(holder).get('forbidden')).toBeUndefined();
@@ -135,7 +135,7 @@ test('mistakes in a call are coded errors that name the way out', () =>
     const kademlia = kad(await join(sim));
     const plain = await sim.add();
     const mistakes: [() => unknown, string, RegExp][] = [
-      [() => kademlia.put('key', new Uint8Array(16_385)), 'VALUE_TOO_LARGE', /16385 B.*16384 B.*maxValueSize/],
+      [() => kademlia.put('key', new Uint8Array(16_385)), 'VALUE_TOO_LARGE', /16385 B.*16384 B.*maxSize/],
       [() => kademlia.put('key', 'text' as never), 'BAD_OPTION', /Uint8Array/],
       [() => kademlia.put('key', utf8(''), { ttl: 1e9 }), 'BAD_OPTION', /maxTtl/],
       [() => kademlia.put('key', utf8(''), { tll: 1 } as never), 'BAD_OPTION', /'ttl'/],

@@ -188,7 +188,7 @@ describe('a relay', () => {
 
   test('cuts a circuit at its limit of bytes or time, and both ends are told', () =>
     inSim(async (sim) => {
-      const { hidden, caller, server } = await trio(sim, { circuitBytes: 100_000, circuitTime: 60_000 });
+      const { hidden, caller, server } = await trio(sim, { maxCircuitBytes: 100_000, maxCircuitDuration: 60_000 });
       const first = await caller.connect(hidden.addresses);
       const back = hidden.peers.get(caller.id);
       await first.request(Echo, new Uint8Array(40_000));
@@ -202,7 +202,7 @@ describe('a relay', () => {
 
   test('ends a reservation that is not renewed, and keeps one that is', () =>
     onSim(async (world) => {
-      const { relay, caller, server } = await trio(world, { reservationTime: 4000 });
+      const { relay, caller, server } = await trio(world, { reservationTtl: 4000 });
       await (await caller.connect(relay.addresses)).request(Reserve, {});
       expect(server.stats.reservations).toBe(2);
       await world.sleep(30_000);

@@ -134,7 +134,7 @@ test('a reply has at most 1,024 codes, nodes or lists of slots', () =>
     expect([codes.length, nodes.length, slots.length]).toEqual([1024, 1024, 1024]);
   }));
 
-test('maxReply bounds every reply, whatever the request allows', () =>
+test('maxReplySize bounds every reply, whatever the request allows', () =>
   serving(
     async (peer) => {
       const { accounts } = await peer.request(GetAccountRange, ALL);
@@ -146,7 +146,7 @@ test('maxReply bounds every reply, whatever the request allows', () =>
       ).toHaveLength(4);
       expect((await peer.request(GetTrieNodes, { ...ALL, paths: Array(9).fill([hex('00')]) })).nodes).toHaveLength(2);
     },
-    { maxReply: 1000 },
+    { maxReplySize: 1000 },
   ));
 
 test('a peer with snap but no eth is refused', () =>

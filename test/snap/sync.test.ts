@@ -9,7 +9,7 @@ import { toHex } from '../support/vectors.js';
 import { addSnap, MapState, missing, serveSnap, twoStates } from './support.js';
 
 const { accounts, first, second } = twoStates(1000);
-const serving = (...contents: StateWrite[]) => ({ state: new MapState(...contents), maxReply: 1000 });
+const serving = (...contents: StateWrite[]) => ({ state: new MapState(...contents), maxReplySize: 1000 });
 
 /** For each node of a state, the hashes of the nodes and the code that it refers to. */
 function referencesOf(...states: (typeof first)[]) {
@@ -73,7 +73,7 @@ test.each(['get-account-range', 'get-storage-ranges', 'get-byte-codes', 'get-tri
     onNet(async (net) => {
       const client = await addSnap(net);
       const liar = await serveSnap(net, client, serving(first), tamper({ [name]: LIES[name] }));
-      const honest = await serveSnap(net, client, { ...serving(first), maxReply: 8000 });
+      const honest = await serveSnap(net, client, { ...serving(first), maxReplySize: 8000 });
       await client.snap.sync({ root: first.root }).done;
       expect(await missing(client.snap.state, first)).toBe(0);
       expect(await liar.peer.closed).toMatchObject({ code: 'BAD_DATA', remote: false });
@@ -176,7 +176,9 @@ test('a sync fails with a code, and another may then start', () =>
     await expect(cancelled.done).rejects.toMatchObject({ code: 'ABORTED' });
     await expect(snap.sync({ root, signal: AbortSignal.abort() }).done).rejects.toMatchObject({ code: 'ABORTED' });
     for (const stalls of [{ root: hashOf('unknown') }, { root, peers: () => false }]) {
-      await expect(snap.sync({ ...stalls, patience: 3000 }).done).rejects.toMatchObject({ code: 'DOWNLOAD_STALLED' });
+      await expect(snap.sync({ ...stalls, stallTimeout: 3000 }).done).rejects.toMatchObject({
+        code: 'DOWNLOAD_STALLED',
+      });
     }
     const thrown = new Error('no');
     const onProgress = () => {

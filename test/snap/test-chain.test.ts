@@ -22,7 +22,7 @@ async function serve(world: World, context: TestContext, ...more: PluginEntry[])
   const contents = buildState(accounts);
   const plugins = [
     configure(Eth, { network, chain: chainOf(network.genesis, blocks) }),
-    configure(Snap, { state: new MapState(contents), maxReply: 8192 }),
+    configure(Snap, { state: new MapState(contents), maxReplySize: 8192 }),
     ...more,
   ];
   const servers = [];

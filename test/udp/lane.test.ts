@@ -153,7 +153,7 @@ describe('loss and rate', () => {
   });
 
   simulated('a message that reassembly has no room for comes over the link', async (sim) => {
-    const [a, b, hub] = [await add(sim), await add(sim), await add(sim, { buffer: 200_000 })];
+    const [a, b, hub] = [await add(sim), await add(sim), await add(sim, { maxBuffered: 200_000 })];
     for (const { node } of [a, b]) await node.connect(hub.node.addresses);
     await sim.sleep(1000);
     const values = [sim.random.bytes(99_000), sim.random.bytes(99_000), sim.random.bytes(101_000)];

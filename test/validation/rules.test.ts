@@ -30,7 +30,7 @@ behaviour('@check installs Validation; ignore drops, and reject also costs point
   await world.until(() => seen.length > 0);
   expect([seen, drops]).toEqual([['real'], ['ignore', 'reject']]);
   expect(validation.score(a.id)).toBeCloseTo(20, -1);
-  expect([validation.checks('news'), validation.checks('other')]).toEqual([true, false]);
+  expect([validation.hasCheck('news'), validation.hasCheck('other')]).toEqual([true, false]);
 });
 
 behaviour('five rejects in a row ban the sender, which cannot come back until it is unbanned', async (world) => {
@@ -106,7 +106,7 @@ behaviour('requests and replies have rules of their own, and a rule can be remov
   for (const n of [-4, 3]) await expect(toB.request(Half, n)).rejects.toMatchObject({ code: 'REFUSED' });
   expect(a.get(Validation).score(b.id)).toBeCloseTo(60, -1);
   remove();
-  expect([await toB.request(Half, -4), b.get(Validation).checks('half')]).toEqual([-2, false]);
+  expect([await toB.request(Half, -4), b.get(Validation).hasCheck('half')]).toEqual([-2, false]);
 });
 
 behaviour('another codec or kind gets past no rule; only what will not decode costs points', async (world) => {

@@ -56,7 +56,7 @@ async function fetchBlob(hash: string, file: string, flags: FetchFlags, command:
     throw usageError("There is nobody to ask. Give --from or --seed, or start a node with 'peerbus run'.");
   }
   await withBlobs(settings, flags, output, async (blobs) => {
-    const options = { from: sources, signal, findTimeout: timeout, patience: timeout };
+    const options = { from: sources, signal, findTimeout: timeout, stallTimeout: timeout };
     const { size, fetched } = await withProgress('Starting', (show) =>
       blobs.fetch(hash, file, { ...options, onProgress: progressOn(show) }),
     );

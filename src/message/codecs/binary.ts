@@ -12,7 +12,7 @@ import { DEFAULT_MAX_OBJECTS, type StructureOptions } from './structured.js';
 /** JavaScript would move a key such as `'0'` to the front, and punctuation would blur the codec's name. */
 const FIELD_NAME = /^(?!__proto__$)[\p{L}_$][\p{L}\p{N}_$-]*$/u;
 
-type Kind = keyof typeof NAMED_FIELDS;
+type Kind = keyof KindValues | 'u8' | 'u16' | 'u32' | 'i8' | 'i16' | 'i32' | 'f32' | 'f64';
 type Part = Kind | BinaryLayout | readonly [Part];
 
 /** The fields of a `binary()` record, in packing order. Each is a kind, a nested layout, or a list such as `['u8']`. */
