@@ -31,7 +31,10 @@ function isDead(link: string): boolean {
 const pageOf = (link: string) => link.split('#')[0];
 
 test('a dead link or anchor is caught', () => {
-  const links = linksOf('docs/limits.md', '[a](nodes.md#closing) [b](nodes.md#gone) [c](gone.md) [d](#gone) [e](../src)');
+  const links = linksOf(
+    'docs/limits.md',
+    '[a](nodes.md#closing) [b](nodes.md#gone) [c](gone.md) [d](#gone) [e](../src)',
+  );
   expect(links.filter(isDead)).toEqual(['docs/nodes.md#gone', 'docs/gone.md', 'docs/limits.md#gone']);
 });
 
