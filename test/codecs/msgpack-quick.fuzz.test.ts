@@ -16,7 +16,7 @@ const scalar = fc.oneof(
   fraction,
   fc.string({ maxLength: 40, size: 'max' }),
 );
-const name = fc.string().filter((each) => each !== '__proto__');
+const name = fc.string().filter((each) => !/^(__proto__|\d+)$/.test(each));
 const mapOf = (item: fc.Arbitrary<unknown>, maxKeys: number) =>
   fc.dictionary(name, item, { maxKeys, size: 'max', noNullPrototype: true });
 const plain = fc.oneof(

@@ -5,6 +5,7 @@ import fc from 'fast-check';
 import { msgpack } from 'peerbus';
 import { expect, test } from 'vitest';
 import { runs } from '../support/fuzz.js';
+import { node } from '../support/programs.js';
 import { fromHex, readVectors, toHex } from '../support/vectors.js';
 import { expectOnlyCodedFailures, failure, through } from './expectations.js';
 
@@ -172,3 +173,23 @@ test('encoding changes neither the value nor an earlier result', () => {
 });
 
 test('damaged bytes decode or fail with a code', () => expectOnlyCodedFailures(codec, carried));
+
+test('keys that are numbers, or look like their mask, arrive as they were sent', () => {
+  const inner = { b: 1, 1023: 2, 0: 3, '\u00001023': 4, '\0': 5, '\0__proto__': 6, '007': 7, [2 ** 30]: 8 };
+  const value = [inner, new Map([[inner, new Set([{ 5: inner }])]])];
+  const arrived = codec.decode(codec.encode(value));
+  expect(arrived).toStrictEqual(value);
+  expect(Object.keys(arrived[0])).toEqual(Object.keys(inner));
+  expect(codec.decode(fromHex('82cd03ff01ff02'))).toStrictEqual({ 1023: 1, '-1': 2 });
+});
+
+test('an object with the key 1023 takes no room for the keys below it, in a small message or a large one', async () => {
+  const program = `
+    import { msgpack } from 'peerbus';
+    const list = (item, count) => Uint8Array.from([0xdc, count >> 8, count & 0xff, ...Array(count).fill(item).flat()]);
+    const [named, numbered] = [[0x81, 0xa4, ...Buffer.from('1023'), 0], [0x81, 0xcd, 3, 0xff, 0]];
+    const messages = [list(named, 10_000), list(numbered, 10_000), ...Array(100).fill(list(named, 100))];
+    console.log(messages.flatMap((bytes) => msgpack().decode(bytes)).filter((each) => each[1023] === 0).length);`;
+  const flags = ['--max-old-space-size=48', '--input-type=module', '--eval', program];
+  expect(await node(flags)).toMatchObject({ code: 0, stdout: '30000\n' });
+});

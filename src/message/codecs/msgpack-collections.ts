@@ -2,6 +2,7 @@
 
 import { Fault } from './failures.js';
 import { MAP_TAG, malformed, SET_TAG } from './msgpack-extensions.js';
+import { unmaskKeys } from './msgpack-index-keys.js';
 
 /** There are too few whole numbers below this for many to share a hash. */
 const SMALL_KEY = 2 ** 20;
@@ -24,15 +25,16 @@ export function checkKeys(keys: Iterable<unknown>): void {
   }
 }
 
-/** Turns the tagged arrays within a freshly decoded value into collections, in place. */
+/** Turns the tagged arrays within a freshly decoded value into collections, and unmasks its keys. */
 export function reviveCollections(value: unknown): unknown {
   if (value === MAP_TAG || value === SET_TAG) return malformed('collection');
   if (Array.isArray(value)) return reviveArray(value);
   if (typeof value !== 'object' || value === null || Object.getPrototypeOf(value) !== Object.prototype) return value;
   // Its prototype has shown it to be a plain object.
   const fields = value as Record<string, unknown>;
-  for (const key of Object.keys(fields)) fields[key] = reviveCollections(fields[key]);
-  return fields;
+  const keys = Object.keys(fields);
+  for (const key of keys) fields[key] = reviveCollections(fields[key]);
+  return unmaskKeys(fields, keys);
 }
 
 function reviveArray(items: unknown[]): unknown {

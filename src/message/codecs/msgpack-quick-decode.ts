@@ -3,6 +3,7 @@
  * library. It reports no fault. Whatever is unusual or wrong, it leaves to the general path.
  */
 
+import { isIndex } from './msgpack-index-keys.js';
 import type { StructureLimits } from './structured.js';
 
 /** It takes no larger input, which bounds the work that may be done twice. */
@@ -90,7 +91,7 @@ function readName(bytes: Uint8Array): string | undefined {
     return known;
   }
   const name = readAscii(bytes, length);
-  if (name === undefined || name === '__proto__') return undefined;
+  if (name === undefined || name === '__proto__' || isIndex(name)) return undefined;
   names[hash] = name;
   return name;
 }

@@ -6,6 +6,7 @@ import { plain } from './bytes.js';
 import { cannotDecode, cannotEncode, Fault, reported } from './failures.js';
 import { reviveCollections } from './msgpack-collections.js';
 import { extensionCodec } from './msgpack-extensions.js';
+import { maskKey } from './msgpack-index-keys.js';
 import { Preparation } from './msgpack-prepare.js';
 import { quickDecode } from './msgpack-quick-decode.js';
 import { quickEncode } from './msgpack-quick-encode.js';
@@ -17,9 +18,10 @@ const MAX_KEPT = 64 * 1024;
 
 // Reuse makes them several times quicker. The depth has been checked before they run.
 const newEncoder = (): Encoder => new Encoder({ extensionCodec, maxDepth: Number.POSITIVE_INFINITY });
-const newDecoder = (): Decoder => new Decoder({ extensionCodec });
+const newDecoder = (): Decoder => new Decoder({ extensionCodec, mapKeyConverter });
 let encoder = newEncoder();
 let decoder = newDecoder();
+let hasMaskedKeys = false;
 
 /** MessagePack: plain data, and also bytes, typed arrays, `Date`, `Map`, `Set`, `bigint` and `undefined`. The default. */
 export const msgpack: StructuredCodecFactory = structured('msgpack', (limits) => ({
@@ -45,13 +47,20 @@ function encode(value: unknown, limits: StructureLimits): Uint8Array {
 
 function decode(input: Uint8Array, limits: StructureLimits): unknown {
   const { bytes, hasCollections } = scan(plain(input), limits);
+  hasMaskedKeys = false;
   try {
     const value = decoder.decode(bytes);
-    return hasCollections ? reviveCollections(value) : value;
+    return hasCollections || hasMaskedKeys ? reviveCollections(value) : value;
   } catch (thrown) {
     if (thrown instanceof Fault) throw reported(thrown, cannotDecode);
     throw cannotDecode([], `is not valid msgpack: ${printable(messageOf(thrown))}`);
   } finally {
     if (bytes.length > MAX_KEPT) decoder = newDecoder();
   }
+}
+
+function mapKeyConverter(key: unknown): string {
+  const masked = maskKey(key);
+  hasMaskedKeys ||= masked !== key;
+  return masked;
 }
