@@ -1,6 +1,6 @@
 import { coded, PeerbusError } from '../node/errors.js';
 import { ignore } from '../node/promises.js';
-import type { Database } from './level-database.js';
+import { type Database, reopenDatabase } from './level-database.js';
 import { Store, type StoreRange, type StoreWrite, type StoreWriteOptions } from './store.js';
 
 /** No UTF-8 has this byte, so it sorts after every key that shares a prefix. */
@@ -25,6 +25,8 @@ export class LevelStore extends Store {
   /** The last thing in line, if that is a batch which has not begun. */
   private gathering: Batch | undefined;
   private closing: Promise<void> | undefined;
+  /** Whether a write has failed since the database was opened. */
+  private isTorn = false;
 
   constructor(private readonly database: Database) {
     super();
@@ -81,13 +83,20 @@ export class LevelStore extends Store {
   private nextBatch(): Batch {
     const written = this.tail.then(async () => {
       if (this.gathering === batch) this.gathering = undefined;
-      await this.database.batch(batch.operations, { sync: batch.sync }).catch((thrown) => {
+      await this.commit(batch).catch((thrown) => {
         throw coded(thrown, 'STORE_FAILED', `Cannot write to ${this.database.location}`);
       });
     });
     const batch: Batch = { operations: [], written, sync: false };
     this.tail = written.catch(ignore);
     return batch;
+  }
+
+  private async commit({ operations, sync }: Batch): Promise<void> {
+    if (this.isTorn) await reopenDatabase(this.database);
+    this.isTorn = true;
+    await this.database.batch(operations, { sync });
+    this.isTorn = false;
   }
 
   private readFailure(thrown: unknown): PeerbusError {

@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync } from 'node:fs';
+import { chmodSync, existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { Worker } from 'node:worker_threads';
@@ -26,6 +26,18 @@ const programs = project({
       await node.get(Store).write([{ key: 'a' + n, value }, { key: 'b' + n, value }]);
       console.log(n);
     }`,
+  'full.js': `
+    import { execFileSync } from 'node:child_process';
+    import { createNode, Store } from 'peerbus';
+    const limitFiles = (size) => execFileSync('prlimit', ['--pid', String(process.pid), '--fsize=' + size + ':']);
+    const node = await createNode({ dataDir: process.argv[2] });
+    const put = (key) => node.get(Store).put(key, new Uint8Array(3000)).then(() => 'ok', (error) => error.code);
+    console.log(await put('before'));
+    limitFiles(4000);
+    console.log(await put('torn'), await put('still full'), (await node.get(Store).get('before')).length);
+    limitFiles('unlimited');
+    console.log(await put('after'));
+    await node.close();`,
   'unprivileged.js': `
     import { createNode } from 'peerbus';
     const [warmUp, ...folders] = process.argv.slice(2);
@@ -96,4 +108,14 @@ test('a folder that cannot be written, or made, is an error that names it', asyn
 
 test('LevelDB loads only for a dataDir, and keeps no process alive', async () => {
   expect(await node(['loaded.js', folder()], programs)).toMatchObject({ code: 0, stdout: 'false\ntrue\n' });
+});
+
+test('a full disk can still be read, and what is written once it has room is there after a restart', async (context) => {
+  if (!existsSync('/usr/bin/prlimit')) context.skip('It needs prlimit, of util-linux.');
+  const dataDir = folder();
+  expect((await node(['full.js', dataDir], programs)).stdout).toBe('ok\nSTORE_FAILED STORE_FAILED 3000\nok\n');
+  await using restarted = await createNode({ dataDir });
+  const keys = [];
+  for await (const [key] of restarted.get(Store).entries()) keys.push(key.split('/').at(-1));
+  expect(keys).toEqual(['after', 'before']);
 });
