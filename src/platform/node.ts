@@ -50,12 +50,20 @@ export function randomBytes(length: number): Uint8Array {
 
 /** Raw DEFLATE at the fastest level, since it runs on the event loop. */
 export function deflate(bytes: Uint8Array): Uint8Array {
-  return zlib().deflateRawSync(bytes, { level: 1 });
+  return trimmed(zlib().deflateRawSync(bytes, { level: 1 }));
 }
 
 /** Undoes `deflate`. Throws as soon as the output would pass `maxSize`. */
 export function inflate(bytes: Uint8Array, maxSize: number): Uint8Array {
-  return zlib().inflateRawSync(bytes, { maxOutputLength: Math.max(1, maxSize) });
+  return trimmed(zlib().inflateRawSync(bytes, { maxOutputLength: Math.max(1, maxSize) }));
+}
+
+/** zlib gives a short result as a view of its whole working buffer, of 16 KiB or more, which no limit would count. */
+function trimmed(result: Uint8Array): Uint8Array {
+  if (result.length === result.buffer.byteLength) return result;
+  const copy = allocate(result.length);
+  copy.set(result);
+  return copy;
 }
 
 const settled = Promise.resolve();

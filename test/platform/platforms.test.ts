@@ -29,6 +29,14 @@ describe.each(PLATFORMS)('%s', (_, platform) => {
     fc.assert(property, { seed: 1951, numRuns: 25 });
   });
 
+  test('short results of compression hold little more memory than their bytes', () => {
+    const held = (results: Uint8Array[]) =>
+      [...new Set(results.map(({ buffer }) => buffer))].reduce((sum, { byteLength }) => sum + byteLength, 0);
+    const packed = Array.from({ length: 200 }, () => platform.deflate(new Uint8Array(300)));
+    expect(held(packed)).toBeLessThan(200 * 500);
+    expect(held(packed.map((bytes) => platform.inflate(bytes, 300)))).toBeLessThan(200 * 500);
+  });
+
   test('inflates the largest stored blocks', () => {
     const bytes = Buffer.from(platform.randomBytes(300_000));
     expect(bytes.equals(platform.inflate(deflateRawSync(bytes, { level: 0 }), bytes.length))).toBe(true);
