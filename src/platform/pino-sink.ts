@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import type pino from 'pino';
+import { ignore } from '../node/promises.js';
 import type { Level, Sink } from './logger.js';
 
 const LEVELS: readonly string[] = ['trace', 'debug', 'info', 'warn', 'error'];
@@ -21,9 +22,17 @@ export function defaultSink(level: string): Sink {
 function load(): Sink {
   try {
     const create: typeof pino = createRequire(import.meta.url)('pino');
-    return create({ name: 'peerbus', level: 'debug' }, process.stderr);
+    return create({ name: 'peerbus', level: 'debug' }, { write });
   } catch {
     // A bundler has left it out, or the process can open no more files.
     return new console.Console(process.stderr);
   }
+}
+
+/** When stderr has lost its reader, an `error` event follows the callback. Unheard, that would end the process. */
+function write(line: string): void {
+  const { stderr } = process;
+  stderr.write(line, (error) => {
+    if (error && stderr.listenerCount('error') === 0) stderr.once('error', ignore);
+  });
 }

@@ -1,3 +1,5 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import pino from 'pino';
 import { afterEach, expect, test, vi } from 'vitest';
 import { createLoggers } from '../../src/platform/loggers.js';
@@ -70,4 +72,16 @@ test('a logger that throws or rejects costs only its entry', async () => {
 
 test("pino's options in place of a logger are refused", () => {
   expect(() => createLoggers({ level: 'debug' } as never, ID)).toThrow(/no warn\(\) or error\(\).*PEERBUS_LOG/);
+});
+
+test('the default logger does not end a process whose stderr has lost its reader', async () => {
+  const program = `
+    import { setImmediate } from 'node:timers/promises';
+    import { createLoggers } from '${new URL('../../dist/src/platform/loggers.js', import.meta.url)}';
+    await process.stdin.toArray();
+    const { root } = createLoggers(undefined, '${ID}');
+    for (const line of ['one', 'two', 'three']) await setImmediate(root.warn(line));`;
+  const child = spawn(process.execPath, ['--input-type=module', '--eval', program]);
+  child.stderr.destroy().on('close', () => child.stdin.end());
+  expect(await once(child, 'exit')).toEqual([0, null]);
 });
