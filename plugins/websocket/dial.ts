@@ -6,6 +6,9 @@ import type { WsOptions } from './options.js';
 import { remoteOf } from './visitors.js';
 import { SUBPROTOCOL, urlOf } from './wire.js';
 
+/** Each IP of a host name gets 2 s before the next is tried, as over TCP. Node's 250 ms gives up on distant hosts. */
+const CONNECT_OPTIONS = { autoSelectFamily: true, autoSelectFamilyAttemptTimeout: 2000 };
+
 /** Opens a WebSocket from Node. It follows no redirect, so it reaches only the host that the node agreed to dial. */
 export function dial(address: Address, signal: AbortSignal, { ca }: WsOptions): Promise<Pipe> {
   return new Promise((resolve, reject) => {
@@ -14,7 +17,7 @@ export function dial(address: Address, signal: AbortSignal, { ca }: WsOptions): 
     if (address.port === 0) {
       throw new PeerbusError('BAD_ADDRESS', `${url} has no port. Take the address from the listener's \`addresses\`.`);
     }
-    const webSocket = new WebSocket(url, SUBPROTOCOL, { ...SOCKET_OPTIONS, ca });
+    const webSocket = new WebSocket(url, SUBPROTOCOL, { ...SOCKET_OPTIONS, ...CONNECT_OPTIONS, ca });
     let socket: Socket;
     const abort = (): void => webSocket.terminate();
     const fail = (cause: NodeJS.ErrnoException): void => {

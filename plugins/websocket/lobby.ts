@@ -19,6 +19,8 @@ export class Lobby {
   ) {}
 
   enter(socket: Socket): void {
+    // The server takes one in again when it has declined its upgrade.
+    if (this.waiting.get(keyOf(socket))?.socket === socket) return;
     const source = sourceOf(remoteOf('ws', socket));
     const all = [...this.waiting.values()];
     const fromSource = all.filter((each) => source !== undefined && each.source === source);

@@ -1,6 +1,8 @@
 import { once } from 'node:events';
-import { createServer } from 'node:http';
-import { connect } from 'node:net';
+import http, { createServer } from 'node:http';
+import https from 'node:https';
+import net, { connect } from 'node:net';
+import { text } from 'node:stream/consumers';
 import { inspect } from 'node:util';
 import { configure, createNode, parseAddress } from 'peerbus';
 import { Ws } from 'peerbus/websocket';
@@ -46,6 +48,40 @@ test("a node shares a server with the application's pages and WebSockets, and le
   await node.close();
   expect(server.listenerCount('upgrade')).toBe(1);
   expect(await (await fetch(`http://${host}`)).text()).toBe('a page');
+});
+
+test.each([http, https])('a shared server still serves a request that offers HTTP/2 (%#)', async (web) => {
+  const tls = loopbackCertificate();
+  const server = web.createServer(tls, async (request, response) => {
+    response.end(`${request.url} ${request.headers.from} ${(await text(request)).length}`);
+  });
+  onTestFinished(() => void server.close().closeAllConnections());
+  await using _ = await listening({ server: server.listen(0, '127.0.0.1') });
+  const headers = { connection: 'Upgrade, HTTP2-Settings', upgrade: 'h2c', 'http2-settings': '', from: 'java' };
+  const target = { host: '127.0.0.1', port: server.address().port, path: '/form?a', ca: tls.cert };
+  for (const size of [0, 5, 300_000]) {
+    const [response] = await once(
+      web.request({ ...target, method: 'POST', headers }).end('x'.repeat(size)),
+      'response',
+    );
+    expect(await text(response)).toBe(`/form?a java ${size}`);
+  }
+});
+
+test('a path that a client spells in its own way can be dialed, and one that none can send is refused', async () => {
+  await using node = await listening({}, { listen: 'ws://127.0.0.1:0/a/../{bus}' });
+  await using dialer = await dialing();
+  expect((await dialer.connect(node.addresses)).id).toBe(node.id);
+  await expect(listening({}, { listen: 'ws://127.0.0.1:0/bus#1' })).rejects.toThrow('%23');
+});
+
+test("a dial gives each IP of a name longer than Node's 250 ms", async () => {
+  const spy = vi.spyOn(net, 'connect');
+  onTestFinished(() => spy.mockRestore());
+  await using node = await listening();
+  await using dialer = await dialing();
+  await dialer.connect(node.addresses);
+  expect(spy.mock.calls).toMatchObject([[{ autoSelectFamilyAttemptTimeout: 2000 }]]);
 });
 
 test('a server need not listen yet if the address says where it will be', async () => {
