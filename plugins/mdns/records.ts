@@ -56,8 +56,9 @@ export function decodeAnnouncements(
   for (const record of [...answers, ...additionals]) {
     if (record.type !== 'TXT' || !record.name.toLowerCase().endsWith(`.${SERVICE}`)) continue;
     const strings = [record.data].flat().map(String);
+    // RFC 6763 has keys compared without regard to case.
     const valuesOf = (key: string): string[] =>
-      strings.filter((text) => text.startsWith(`${key}=`)).map((text) => text.slice(key.length + 1));
+      strings.filter((text) => text.toLowerCase().startsWith(`${key}=`)).map((text) => text.slice(key.length + 1));
 
     const id = parseId(valuesOf('id')[0] ?? '');
     if (id === undefined || valuesOf('txtvers')[0] !== VERSION || valuesOf('net')[0] !== network) continue;

@@ -1,3 +1,4 @@
+import { createSocket } from 'node:dgram';
 import { networkInterfaces } from 'node:os';
 import ipaddr from 'ipaddr.js';
 import openMdns, { type MulticastDNS, type ResponseOutgoingPacket, type ResponsePacket } from 'multicast-dns';
@@ -5,6 +6,10 @@ import type { Clock, Random, Timer } from '../../src/core.js';
 import { asksForNodes, QUERY } from './records.js';
 
 const PORT = 5353;
+/** RFC 6762's limit. The library follows every chain of name pointers, in time that grows with the square of this. */
+const MAX_PACKET = 9000;
+/** A header's opcode and response code. RFC 6762 has a message ignored unless both are zero. */
+const CODES = 0x780f;
 /** RFC 6762 allows a record once a second on an interface, after a pause of 20 to 120 ms that spreads the answers. */
 const ANSWER_GAP = 1000;
 const MIN_PAUSE = 20;
@@ -49,19 +54,25 @@ export class Segment {
     private readonly context: SegmentContext,
   ) {
     this.subnet = ipaddr.IPv4.parseCIDR(local.cidr);
+    const udp = createSocket({ type: 'udp4', reuseAddr: true });
     // A socket that is bound to its interface's address would get no multicast.
-    this.socket = openMdns({ interface: local.host, bind: '0.0.0.0' });
+    this.socket = openMdns({ interface: local.host, bind: '0.0.0.0', socket: udp });
+    // The library would decode whatever comes, before anything could be checked.
+    const [decode] = udp.listeners('message');
+    udp.removeAllListeners('message').on('message', (bytes, from) => {
+      if (isStandard(bytes) && this.isOnLink(from.address)) decode?.(bytes, from);
+    });
     this.socket.on('error', (error: Error) => context.failed(this, error));
     this.socket.on('ready', () => {
       this.isOpen = true;
       this.ask();
       this.announceSoon();
     });
-    this.socket.on('query', (packet, { address }) => {
-      if (this.isOnLink(address) && asksForNodes(packet)) this.announceSoon();
+    this.socket.on('query', (packet) => {
+      if (asksForNodes(packet)) this.announceSoon();
     });
     this.socket.on('response', (packet, { address, port }) => {
-      if (this.isOnLink(address) && port === PORT) context.heard(packet, address);
+      if (port === PORT) context.heard(packet, address);
     });
   }
 
@@ -99,4 +110,8 @@ export class Segment {
   private readonly sent = (error: Error | null): void => {
     if (error && this.isOpen) this.context.failed(this, error);
   };
+}
+
+function isStandard(packet: Buffer): boolean {
+  return packet.length >= 4 && packet.length <= MAX_PACKET && (packet.readUInt16BE(2) & CODES) === 0;
 }
