@@ -67,7 +67,7 @@ export function lineChannel(socket: Socket, { maxLine, onOverflow }: LineOptions
   };
 }
 
-/** One message a frame. */
+/** One message a frame. @internal */
 export function webSocketChannel(socket: WebSocket): TextChannel {
   // 'close' follows, with the code that the error led to.
   socket.on('error', () => {});
@@ -83,7 +83,7 @@ export function webSocketChannel(socket: WebSocket): TextChannel {
     listen(onText, onEnd) {
       socket.on('message', (data) => onText(data.toString()));
       socket.on('close', (code, reason) => {
-        onEnd(code === 1009 ? "a message was over the option 'maxBody'" : reason.toString() || undefined);
+        onEnd(code === 1009 ? "a message was over the option 'maxBodySize'" : reason.toString() || undefined);
       });
     },
   };

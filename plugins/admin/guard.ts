@@ -20,7 +20,7 @@ export interface GuardOptions {
   /** Web origins that may call, beside the server's own, such as `https://example.org`. `'*'` allows any. */
   readonly origins?: readonly string[] | string | undefined;
   /** Bytes in a request's body, or in a message. Default 2 MiB. */
-  readonly maxBody?: number | undefined;
+  readonly maxBodySize?: number | undefined;
   /** Open connections. Default 128. */
   readonly maxConnections?: number | undefined;
   /** Milliseconds from a token's `iat` to its `exp`. Default 366 days. */
@@ -37,7 +37,7 @@ export const GUARD_RULES: Record<keyof GuardOptions, OptionRule> = {
   secret: SECRET,
   hosts: allowList("a list of host names, like 'node.example.org'", hostOf),
   origins: allowList("a list of origins, like 'https://example.org'", originOf),
-  maxBody: rules.integer(1, 2 ** 28),
+  maxBodySize: rules.integer(1, 2 ** 28),
   maxConnections: rules.integer(1),
   maxTokenAge: rules.integer(60_000),
 };
@@ -52,7 +52,7 @@ export function bindingOf(listen: unknown): { host: string; port: number } | und
 
 /** Judges requests, upgrades among them. Each check throws a coded error that may be shown to the caller. */
 export class Guard {
-  readonly maxBody: number;
+  readonly maxBodySize: number;
   private readonly secret: Uint8Array;
   private readonly maxTokenAge: number;
   private readonly hosts: ReadonlySet<string>;
@@ -60,7 +60,7 @@ export class Guard {
 
   constructor(options: GuardOptions) {
     this.secret = secretBytes(options.secret ?? '');
-    this.maxBody = options.maxBody ?? MAX_BODY;
+    this.maxBodySize = options.maxBodySize ?? MAX_BODY;
     this.maxTokenAge = options.maxTokenAge ?? MAX_TOKEN_AGE;
     this.hosts = new Set(['localhost', options.hosts ?? []].flat().map((host) => hostOf(host) ?? host));
     this.origins = new Set([options.origins ?? []].flat().map((origin) => originOf(origin) ?? origin));
@@ -94,7 +94,7 @@ export class Guard {
 
   /** Throws if the request announces too long a body. */
   checkLength({ headers }: IncomingMessage): void {
-    if (Number(headers['content-length']) > this.maxBody) throw tooLarge(this.maxBody);
+    if (Number(headers['content-length']) > this.maxBodySize) throw tooLarge(this.maxBodySize);
   }
 
   /** The whole body, within its limit. */
@@ -104,7 +104,7 @@ export class Guard {
     // Destroying the request would cut the connection before the refusal is sent.
     for await (const chunk of request.iterator({ destroyOnReturn: false })) {
       size += chunk.length;
-      if (size > this.maxBody) throw tooLarge(this.maxBody);
+      if (size > this.maxBodySize) throw tooLarge(this.maxBodySize);
       chunks.push(chunk);
     }
     return Buffer.concat(chunks);
@@ -112,8 +112,8 @@ export class Guard {
 }
 
 /** The refusal of a body or a message. */
-export function tooLarge(maxBody: number): PeerbusError {
-  return new PeerbusError('BODY_TOO_LARGE', `The request is over ${maxBody} B. Send less, or raise 'maxBody'.`);
+export function tooLarge(maxBodySize: number): PeerbusError {
+  return new PeerbusError('BODY_TOO_LARGE', `The request is over ${maxBodySize} B. Send less, or raise 'maxBodySize'.`);
 }
 
 function hostOf(header: string): string | undefined {

@@ -52,7 +52,7 @@ export async function serveGuarded(
   const guard = new Guard(options);
   const leases = new Leases((token) => guard.verify(token));
   const { WebSocketServer } = await import('ws');
-  const webSockets = new WebSocketServer({ noServer: true, maxPayload: guard.maxBody });
+  const webSockets = new WebSocketServer({ noServer: true, maxPayload: guard.maxBodySize });
 
   async function authenticate(
     request: IncomingMessage,

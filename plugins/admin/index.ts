@@ -186,7 +186,7 @@ export class Admin implements AdminApi {
   }
 
   private acceptSocket(socket: Socket): void {
-    const maxLine = this.options.maxBody ?? MAX_BODY;
+    const maxLine = this.options.maxBodySize ?? MAX_BODY;
     const onOverflow = (): void => {
       channel.send(failure(null, tooLarge(maxLine)));
       // The rest is read and dropped, since a client whose write fails may never read the refusal.

@@ -5,7 +5,7 @@
 
 export { CongestionWindow } from './congestion-window.js';
 export { Connection } from './connection.js';
-export type { Challenge, Dialect } from './dialect.js';
+export type { Dialect } from './dialect.js';
 export { MAX_DATAGRAM, WINDOW } from './limits.js';
 export { RecentMinimum } from './recent-minimum.js';
 export type { Segment } from './sender.js';

@@ -12,7 +12,7 @@ import type { DialogueSpec, StepSpec } from './spec.js';
 
 const DEFAULT_TIMEOUT = 30_000;
 const DEFAULT_MAX_TRANSCRIPT = 2 ** 20;
-export const MAX_NAME_LENGTH = 128;
+const MAX_NAME_LENGTH = 128;
 
 const NAME: OptionRule = {
   expected: `a name of 1 to ${MAX_NAME_LENGTH} characters`,

@@ -1,5 +1,5 @@
 import type { DisconnectReason } from '../../src/core.js';
-import { Backoff } from '../peering/index.js';
+import { Backoff } from '../primitives/index.js';
 import { Routine } from './routine.js';
 import type { SavedPeers } from './saved-peers.js';
 import { Seed } from './seed.js';

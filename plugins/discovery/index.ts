@@ -15,7 +15,8 @@ import {
   Store,
 } from '../../src/core.js';
 import { Kademlia, type NodeRecord } from '../kademlia/index.js';
-import { Backoff, type NodeList, Peering } from '../peering/index.js';
+import { type NodeList, Peering } from '../peering/index.js';
+import { Backoff } from '../primitives/index.js';
 import { Bootstrap } from './bootstrap.js';
 import { answerExchange, Exchange, exchangeWith, NAME, provenAddress } from './exchange.js';
 import { type JoinOptions, JoinWaits } from './join-waits.js';

@@ -1,7 +1,6 @@
 import type { DisconnectReason, Peer } from '../../src/core.js';
 import type { NodeRecord } from '../kademlia/index.js';
-import { Backoff } from '../peering/index.js';
-import { RecentMap } from '../primitives/index.js';
+import { Backoff, RecentMap } from '../primitives/index.js';
 import { Routine } from './routine.js';
 import type { Services } from './services.js';
 

@@ -1,5 +1,5 @@
 import type { Clock, Timer } from '../../src/core.js';
-import type { Backoff } from '../peering/index.js';
+import type { Backoff } from '../primitives/index.js';
 
 /** Work that is repeated ever less often, and never twice at once. */
 export class Routine {

@@ -1,6 +1,5 @@
 import type { Timer } from '../../src/core.js';
-import { Backoff } from '../peering/index.js';
-import { shortId } from '../primitives/index.js';
+import { Backoff, shortId } from '../primitives/index.js';
 import type { Enode } from '../rlpx/index.js';
 import { placesIn } from './enr.js';
 import type { Parts } from './parts.js';

@@ -4,7 +4,7 @@ import { DIFFICULTY } from './options.js';
 import { KEY_SIZE } from './signed.js';
 
 /** The size of a solution to the dynamic puzzle. */
-export const NONCE_SIZE = 8;
+const NONCE_SIZE = 8;
 /** How many tries are made before the event loop gets a turn. Each batch takes a few milliseconds. */
 const KEYS_A_TURN = 16;
 const NONCES_A_TURN = 1024;

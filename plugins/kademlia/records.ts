@@ -34,7 +34,7 @@ export interface Contact {
 }
 
 /** The peer that passed records on. */
-export interface Informant {
+interface Informant {
   readonly id: string;
   readonly endpoint: string;
   /** The address at which this node reached it, if this node dialed. */

@@ -11,7 +11,8 @@ import {
   Random,
   type Timer,
 } from '../../src/core.js';
-import { Backoff, Peering } from '../peering/index.js';
+import { Peering } from '../peering/index.js';
+import { Backoff } from '../primitives/index.js';
 
 const FIRST_REDIAL = 250;
 const LAST_REDIAL = 10_000;

@@ -1,7 +1,7 @@
 import type { DisconnectReason, Seams, TypeName } from '../../src/core.js';
 
 /** Stands for every value that gets no label of its own. */
-export const OTHER = '(other)';
+const OTHER = '(other)';
 
 const MAX_CODES = 64;
 

@@ -74,7 +74,7 @@ export class Nat {
     const registry = inject(RpcRegistry);
     registry.addMethod('nat.status', () => this.status, { params: [] });
     registry.addMethod('nat.check', () => this.check(), { params: [] });
-    registry.addSubscription('nat.changes', (emit) => this.emitter.on('status', emit), { params: [] });
+    registry.addSubscription('nat.statusEvents', (emit) => this.emitter.on('status', emit), { params: [] });
   }
 
   get events(): Events<NatEvents> {

@@ -90,7 +90,7 @@ export class UdpSurvey {
 }
 
 /** @param own Where the socket is bound. */
-export function behaviourOf(sightings: readonly Sighting[], own: readonly Endpoint[]): UdpStatus['behaviour'] {
+function behaviourOf(sightings: readonly Sighting[], own: readonly Endpoint[]): UdpStatus['behaviour'] {
   const asked = sightings.filter(({ observer }) => !isIpv6(observer.host));
   const answers = asked.flatMap(({ observer, seen }) => (seen ? [{ by: observer.host, seen }] : []));
   const [first] = answers;

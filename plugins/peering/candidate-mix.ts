@@ -1,6 +1,5 @@
 import type { Clock, Logger, Random } from '../../src/core.js';
-import { hasCode } from '../primitives/index.js';
-import { Backoff } from './backoff.js';
+import { Backoff, hasCode } from '../primitives/index.js';
 import { entryKey } from './dial-history.js';
 import { parseEntry, type Target } from './targets.js';
 

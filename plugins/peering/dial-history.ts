@@ -1,6 +1,5 @@
 import type { Random } from '../../src/core.js';
-import { RecentMap } from '../primitives/index.js';
-import { Backoff } from './backoff.js';
+import { Backoff, RecentMap } from '../primitives/index.js';
 import type { Target } from './targets.js';
 
 /** Past this many, the candidate that failed longest ago is forgotten. */

@@ -10,8 +10,7 @@ import {
   Random,
   Seams,
 } from '../../src/core.js';
-import { subnetOf } from '../primitives/index.js';
-import { Backoff } from './backoff.js';
+import { Backoff, subnetOf } from '../primitives/index.js';
 import type { CandidateSource, FindCandidates } from './candidate-mix.js';
 import { DialScheduler } from './dial-scheduler.js';
 import { Dials } from './dials.js';
@@ -23,7 +22,7 @@ import { StaticLink } from './static-link.js';
 import { keyOf, type NodeList, parseIds, parseTargets, type Target } from './targets.js';
 
 export type { Candidate, CandidateSource, FindCandidates } from './candidate-mix.js';
-export { Backoff, type NodeList, type PeeringOptions, parseTargets, type Target };
+export { type NodeList, type PeeringOptions, parseTargets, type Target };
 
 const FIRST_REDIAL = 1000;
 const EVICTED = { code: 'TOO_MANY_PEERS', message: 'The node is full, and gave this slot to another peer.' };

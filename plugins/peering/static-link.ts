@@ -1,5 +1,5 @@
 import type { Clock, Logger, PeerbusError, Timer } from '../../src/core.js';
-import type { Backoff } from './backoff.js';
+import type { Backoff } from '../primitives/index.js';
 import { type Dials, type HeldPeer, STABLE_LINK } from './dials.js';
 import { isAt, merge, type Target } from './targets.js';
 

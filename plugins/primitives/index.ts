@@ -5,6 +5,7 @@
 
 export { abortable, abortError } from './abort.js';
 export { attempt, tryDecode } from './attempt.js';
+export { Backoff } from './backoff.js';
 export { equalBytes } from './bytes.js';
 export { errnoOf, hasCode, messageOf } from './errors.js';
 export { isIpv6, publicSubnetOf, subnetOf } from './ip.js';

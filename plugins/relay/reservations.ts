@@ -9,7 +9,7 @@ import {
   type Random,
   type Timer,
 } from '../../src/core.js';
-import { Backoff } from '../peering/index.js';
+import { Backoff } from '../primitives/index.js';
 import { addressThrough, isPublic, isRelayed } from './address.js';
 import { Release, Reserve, SERVER_NAME } from './wire.js';
 

@@ -1,6 +1,6 @@
 import type { Timer } from '../../src/core.js';
 import type { Kademlia } from '../kademlia/index.js';
-import { Backoff } from '../peering/index.js';
+import { Backoff } from '../primitives/index.js';
 import { isRelayed } from './address.js';
 import type { Services } from './reservations.js';
 import { SERVER_NAME } from './wire.js';

@@ -13,7 +13,7 @@ export const NAME = 'reliable';
 /** The most entries in flight to one node. It is half of what a lane runs at once, so other types still get through. */
 export const WINDOW = 128;
 /** Room for what surrounds a value, and for a receipt. */
-export const OVERHEAD = 8192;
+const OVERHEAD = 8192;
 
 const OFFER = protobuf(wire.Offer);
 const RECEIPT = protobuf(wire.Receipt);

@@ -35,7 +35,7 @@ export function compress(plain: Uint8Array): Uint8Array {
 }
 
 /** The size that `packed` says it inflates to. */
-export function inflatedSize(packed: Uint8Array): number {
+function inflatedSize(packed: Uint8Array): number {
   let size = 0;
   for (let at = 0; at < Math.min(5, packed.length); at++) {
     const byte = packed[at] as number;

@@ -2,7 +2,7 @@ import { PeerbusError } from './errors.js';
 import { printable, shortId } from './wording.js';
 
 /** The reasons that the core gives for the end of a link. `docs/errors.md` explains each. */
-export type CoreDisconnectCode =
+type CoreDisconnectCode =
   | 'CLOSE_TIMEOUT'
   | 'CONNECTION_LOST'
   | 'DISCONNECTED'

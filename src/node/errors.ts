@@ -1,5 +1,5 @@
 /** The codes that the core raises. `docs/errors.md` explains each. */
-export type CoreErrorCode =
+type CoreErrorCode =
   | 'ABORTED'
   | 'BAD_ADDRESS'
   | 'BAD_KEY_FILE'

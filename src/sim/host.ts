@@ -12,7 +12,7 @@ export interface NodeInfo {
 }
 
 /** One direction of a host's line, which carries one thing at a time. */
-export class Line {
+class Line {
   private freeAt = 0;
 
   /** @param rate In bytes a second. */

@@ -55,7 +55,7 @@ test('lines may come in any cuts, and a client that has finished writing gets it
 });
 
 test.each([1000, 3_000_000])('a line of %i bytes is refused with its reason, and the node serves on', async (size) => {
-  const { socket } = await start({ socket: join(folder(), 's'), maxBody: 1000 });
+  const { socket } = await start({ socket: join(folder(), 's'), maxBodySize: 1000 });
   const call = (await client({ socket })).call('node.info', ['x'.repeat(size)]);
   await expect(call).rejects.toMatchObject({ code: 'BODY_TOO_LARGE' });
   expect(await (await client({ socket })).call('node.peers')).toEqual([]);

@@ -303,14 +303,14 @@ describe('guards', () => {
   });
 
   test('a body over its limit is refused, announced or not, and so is a WebSocket message', async () => {
-    const { url } = await serve({ maxBody: 1000 });
+    const { url } = await serve({ maxBodySize: 1000 });
     const tooLarge = refusal(413, 'BODY_TOO_LARGE');
     expect(await send(url, 'POST /', {}, INFO.padEnd(1000))).toMatchObject({ status: 200 });
     expect(await send(url, 'POST /', {}, INFO.padEnd(1001))).toMatchObject(tooLarge);
     expect(await send(url, 'POST /', { expect: '100-continue' }, INFO.padEnd(1001))).toMatchObject(tooLarge);
     expect(await send(url, 'POST /', {}, [INFO, ' '.repeat(600), ' '.repeat(600)])).toMatchObject(tooLarge);
     const webSocket = await client({ url, secret: SECRET });
-    await expect(webSocket.call('node.info', ['x'.repeat(1000)])).rejects.toThrow(/maxBody/);
+    await expect(webSocket.call('node.info', ['x'.repeat(1000)])).rejects.toThrow(/maxBodySize/);
   });
 
   test('a connection past the limit is closed', async () => {

@@ -3,7 +3,7 @@ import { Downloader, type Job } from 'peerbus/downloader';
 import type { Simulation } from 'peerbus/sim';
 
 export type Page = Uint8Array;
-export const Get = request('library/get', msgpack<number[]>(), msgpack<(Page | undefined)[]>());
+const Get = request('library/get', msgpack<number[]>(), msgpack<(Page | undefined)[]>());
 
 /** The true value of an item: its number, padded. */
 export function page(number: number, size = 1024): Page {

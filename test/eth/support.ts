@@ -27,7 +27,7 @@ export const hashesOf = (blocks: readonly Block[]) => blocks.map(({ header }) =>
 export const tip = (blocks: readonly Block[]) => (blocks.at(-1) as Block).header;
 
 /** Accounts as genesis.json and headstate.json have them. */
-export function accountsOf(dump: Record<string, { nonce?: string; balance: string; code?: string; storage?: object }>) {
+function accountsOf(dump: Record<string, { nonce?: string; balance: string; code?: string; storage?: object }>) {
   const word = (text: string) => BigInt(`0x0${text.replace(/^0x/, '')}`);
   return Object.entries(dump).map(([address, { nonce = 0, balance, code = '', storage = {} }]) => ({
     address: hex(address),
@@ -145,8 +145,8 @@ export function tamper(changes: Record<string, (reply, query) => unknown>) {
   };
 }
 
-export const flipped = (bytes: Uint8Array) => bytes.map((byte, at) => (at === bytes.length - 1 ? byte ^ 1 : byte));
-export const changeLast = <T>(list: readonly T[], change: (item: T) => T) =>
+const flipped = (bytes: Uint8Array) => bytes.map((byte, at) => (at === bytes.length - 1 ? byte ^ 1 : byte));
+const changeLast = <T>(list: readonly T[], change: (item: T) => T) =>
   list.map((item, place) => (place === list.length - 1 ? change(item) : item));
 
 /** For each request, a reply that is well formed and false. */

@@ -77,7 +77,7 @@ test('each listener is checked, nothing else is opened, and the admin API tells 
   run(async (sim) => {
     const node = await sim.add({ listen: 'kcp://0.0.0.0:7400', advertise: [], plugins: [Nat, Kcp, Admin] });
     const heard = new Set<string>();
-    await node.get(Admin).subscribe<NatStatus>('nat.changes', {}, ({ reachability }) => heard.add(reachability));
+    await node.get(Admin).subscribe<NatStatus>('nat.statusEvents', {}, ({ reachability }) => heard.add(reachability));
     expect(node.addresses).toEqual([]);
     await node.connect((await sim.add({ plugins: [Nat, Kcp] })).addresses[0]);
     await sim.sleep(10_000);

@@ -1,9 +1,10 @@
 import fc from 'fast-check';
 import { Random } from 'peerbus';
-import { Backoff, parseTargets } from 'peerbus/peering';
+import { parseTargets } from 'peerbus/peering';
 import { expect, test } from 'vitest';
 import { IpFilter, ipOf } from '../../plugins/peering/ip-filter.js';
 import { findSlot, inboundSlots, type Occupant } from '../../plugins/peering/slots.js';
+import { Backoff } from '../../plugins/primitives/index.js';
 
 const SEEDED = { seed: 4, numRuns: 300 };
 

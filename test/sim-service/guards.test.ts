@@ -58,7 +58,7 @@ test.each([
 });
 
 test('a body or an RPC message over the limit is refused', async () => {
-  const { refusal, url, token } = await served({ nodes: 1, guard: { maxBody: 1000 } });
+  const { refusal, url, token } = await served({ nodes: 1, guard: { maxBodySize: 1000 } });
   expect(await refusal('POST /snapshot', ' '.repeat(1001))).toMatch(/^413 BODY_TOO_LARGE.*1000 B/);
   const socket = await openRpc(url, `?token=${token}`);
   socket.send(' '.repeat(1001));

@@ -22,7 +22,7 @@ export function generate(count: number): AccountContents[] {
 }
 
 /** A later state, in which about one account in 40 has been changed, deleted or made. */
-export function advance(accounts: readonly AccountContents[]): AccountContents[] {
+function advance(accounts: readonly AccountContents[]): AccountContents[] {
   const kept = accounts.flatMap((account, n) => {
     if (n % 200 === 0) return { ...account, storage: new Map([...(account.storage ?? []), [1n, 0n], [10n ** 9n, 5n]]) };
     if (n % 200 === 1) return [];

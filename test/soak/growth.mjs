@@ -1,5 +1,5 @@
 /** How far one process may grow, in MiB or as a count. The mean of all may grow half as far. */
-export const SLACK = { resident: 16, heap: 3, handles: 10, timers: 16 };
+const SLACK = { resident: 16, heap: 3, handles: 10, timers: 16 };
 
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;

@@ -6,7 +6,7 @@ import { test } from 'vitest';
 export const Frame = message('frame', bytes(), { datagram: true });
 
 /** Sees every datagram that its node sends, and may hold it back or send it elsewhere. List it before `Udp`. */
-export class Wiretap {
+class Wiretap {
   readonly sent: { bytes: Uint8Array; to: Endpoint }[] = [];
   passes = (_: Uint8Array) => true;
   /** The node's own way to bind, which is not tapped. */

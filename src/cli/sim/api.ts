@@ -25,7 +25,7 @@ export interface PeerSummary {
 }
 
 /** What a node has done since it last started. Bytes are those of its links, before encryption. */
-export interface Counters {
+interface Counters {
   readonly messagesSent: number;
   readonly messagesReceived: number;
   readonly bytesSent: number;
@@ -107,12 +107,12 @@ export type BroadcastEvent = { readonly type: 'broadcast'; readonly id: string; 
   | { readonly action: 'duplicate'; readonly from: string }
 );
 
-export type NetworkEvent = { readonly type: 'network' } & (
+type NetworkEvent = { readonly type: 'network' } & (
   | { readonly action: 'partition'; readonly nodes: readonly string[] }
   | { readonly action: 'heal' | 'reset' }
 );
 
-export interface StatusEvent {
+interface StatusEvent {
   readonly type: 'status';
   readonly action: 'update';
   readonly status: Status;

@@ -39,7 +39,7 @@ function registerServe(sim: Command): void {
     .option('--listen <address>', 'a port on loopback, or host:port (default: any free port)')
     .option('--allow-host <name>', 'a name that the Host header may have; may be repeated', repeated)
     .option('--allow-origin <origin>', 'a web origin that may call; may be repeated', repeated)
-    .option('--max-body <bytes>', 'the largest request (default: 64 MiB)', wholeNumber(1, 2 ** 28))
+    .option('--max-body-size <bytes>', 'the largest request (default: 64 MiB)', wholeNumber(1, 2 ** 28))
     .addOption(dataDirOption())
     .addHelpText(
       'after',

@@ -13,7 +13,7 @@ import type { Service } from './service.js';
 const MIN_CHURN_TIME = 10;
 
 /** A request that has found its route. */
-export interface Call {
+interface Call {
   readonly service: Service;
   /** The segments that stand for `:id` and `:peer`. */
   readonly params: readonly string[];

@@ -18,14 +18,21 @@ export interface ServeFlags {
   readonly listen?: string;
   readonly allowHost?: string[];
   readonly allowOrigin?: string[];
-  readonly maxBody?: number;
+  readonly maxBodySize?: number;
 }
 
 const DEFAULT_NODES = { memory: 30, process: 5 };
 
 /** `peerbus sim serve`. It resolves when a signal has ended it. */
 export async function serve(flags: ServeFlags, dataDir: string, output: Output): Promise<void> {
-  const { adapter, nodes = DEFAULT_NODES[adapter], listen, allowHost: hosts, allowOrigin: origins, maxBody } = flags;
+  const {
+    adapter,
+    nodes = DEFAULT_NODES[adapter],
+    listen,
+    allowHost: hosts,
+    allowOrigin: origins,
+    maxBodySize,
+  } = flags;
   const stopped = untilAborted(stopSignal());
   const shape = parseShape(flags.topology);
   const catalog = await Catalog.load(flags.plugin ?? []);
@@ -38,7 +45,7 @@ export async function serve(flags: ServeFlags, dataDir: string, output: Output):
   try {
     const service = await Service.open({ adapter, shape, catalog, seed: seed || String(randomInt(1e6)) });
     endings.push(() => service.close());
-    const server = await serveHttp(service, { listen, secret, hosts, origins, maxBody });
+    const server = await serveHttp(service, { listen, secret, hosts, origins, maxBodySize });
     endings.push(() => server.close());
 
     const label = `Starting ${nodes} nodes`;

@@ -37,7 +37,7 @@ const STATUSES: Readonly<Record<string, number>> = {
 /** Puts the routes and the page behind the guards of the admin API. */
 export function serveHttp(service: Service, guard: GuardOptions & { readonly secret: string }): Promise<GuardedServer> {
   return serveGuarded(
-    { ...guard, maxBody: guard.maxBody ?? MAX_BODY },
+    { ...guard, maxBodySize: guard.maxBodySize ?? MAX_BODY },
     {
       log: service.options.catalog.log,
       isPublic: isPageRequest,
