@@ -14,7 +14,7 @@ import {
   scopeOf,
   type Transport,
 } from '../../src/core.js';
-import { isIpv6 } from '../primitives/index.js';
+import { dialUdpHost, endpointToBind, isIpv6 } from '../primitives/index.js';
 import { dialableHosts } from '../tcp/index.js';
 import type { Dialect } from './dialect.js';
 import { addressOf, Port, type PortContext } from './port.js';
@@ -23,11 +23,6 @@ import { addressOf, Port, type PortContext } from './port.js';
 const DEFAULT_PACKET_SIZE = 1232;
 /** From what fits IPv4's 576 bytes to what fits Ethernet. */
 const PACKET_SIZES = rules.integer(548, 1472);
-/** This many IP addresses of a host name are dialed, this many milliseconds apart. */
-const MAX_IPS = 4;
-const STAGGER = 250;
-/** One serves all races, since making an error is dear. */
-const DECIDED = new PeerbusError('ABORTED', 'Another IP address of the host answered first.');
 
 /** The transport of one dialect: it binds the ports, and picks one for each dial. Build it in a plugin's constructor. */
 export class ArqTransport<P> implements Transport {
@@ -60,17 +55,13 @@ export class ArqTransport<P> implements Transport {
   }
 
   async listen(address: Address, accept: (pipe: Pipe) => void): Promise<Listener> {
-    const { scheme, port: wanted } = address;
-    if (wanted === undefined) throw noPort(address, 'Add one, or :0 for any free one');
-    const [ip] = await this.resolve(address, 'LISTEN_FAILED');
-    const port = this.keep(
-      await Port.bind(this.context, { host: ip, port: wanted }, { accept, foreign: this.foreign }),
-    );
+    const endpoint = await endpointToBind(this.context.datagrams, address);
+    const port = this.keep(await Port.bind(this.context, endpoint, { accept, foreign: this.foreign }));
     const { local } = port.socket;
     // A UDP socket serves one IP version only.
     const hosts = dialableHosts(local.host).filter((host) => isIpv6(host) === isIpv6(local.host));
     return {
-      addresses: hosts.map((host) => addressOf(scheme, { host, port: local.port })),
+      addresses: hosts.map((host) => addressOf(address.scheme, { host, port: local.port })),
       async close() {
         port.stopListening();
         // With no connection left the socket closes too, and the caller may want its port at once.
@@ -79,23 +70,8 @@ export class ArqTransport<P> implements Transport {
     };
   }
 
-  async dial(address: Address, signal: AbortSignal): Promise<Pipe> {
-    const { port } = address;
-    if (!port) throw noPort(address, "Take the address from the listening node's `addresses`");
-    signal.throwIfAborted();
-    const race = new AbortController();
-    const giveUp = (): void => race.abort(signal.reason);
-    signal.addEventListener('abort', giveUp);
-    try {
-      // A look-up cannot be cancelled, only left behind.
-      const abandoned = new Promise<never>((_, reject) => race.signal.addEventListener('abort', reject));
-      const ips = await Promise.race([this.resolve(address, 'DIAL_FAILED'), abandoned]);
-      return await this.dialFirst(ips.slice(0, MAX_IPS), port, race);
-    } catch (thrown) {
-      throw signal.aborted ? signal.reason : thrown;
-    } finally {
-      signal.removeEventListener('abort', giveUp);
-    }
+  dial(address: Address, signal: AbortSignal): Promise<Pipe> {
+    return dialUdpHost(this.context, address, signal, ({ host, port }, race) => this.dialIp(host, port, race));
   }
 
   /** The listening port that can best reach an IP address. */
@@ -117,20 +93,6 @@ export class ArqTransport<P> implements Transport {
   async close(): Promise<void> {
     await Promise.allSettled(this.dialPorts.values());
     await Promise.all([...this.ports].map((port) => port.close()));
-  }
-
-  /** Nothing tells a dialer that a UDP port is closed, so one IP address cannot wait for another to fail. */
-  private dialFirst(ips: readonly string[], port: number, race: AbortController): Promise<Pipe> {
-    const { signal } = race;
-    const attempt = async (host: string, index: number): Promise<Pipe> => {
-      if (index > 0) await this.context.clock.sleep(index * STAGGER, { signal });
-      const pipe = await this.dialIp(host, port, signal);
-      if (signal.aborted) pipe.destroy();
-      signal.throwIfAborted();
-      race.abort(DECIDED);
-      return pipe;
-    };
-    return Promise.any(ips.map(attempt)).catch(({ errors }: AggregateError) => Promise.reject(errors[0]));
   }
 
   private async dialIp(host: string, port: number, signal: AbortSignal): Promise<Pipe> {
@@ -163,18 +125,8 @@ export class ArqTransport<P> implements Transport {
     port.closed.then(() => this.ports.delete(port));
     return port;
   }
-
-  private async resolve({ host }: Address, code: string): Promise<[string, ...string[]]> {
-    const [first, ...rest] = await this.context.datagrams.resolve(host);
-    if (first) return [first, ...rest];
-    throw new PeerbusError(code, `No IP address was found for ${host}. Check its spelling, and the network.`);
-  }
 }
 
 function wildcardFor(ip: string): string {
   return isIpv6(ip) ? '::' : '0.0.0.0';
-}
-
-function noPort({ scheme, host }: Address, advice: string): PeerbusError {
-  return new PeerbusError('BAD_ADDRESS', `The ${scheme}:// address of ${host} has no port. ${advice}.`);
 }

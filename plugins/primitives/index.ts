@@ -11,4 +11,5 @@ export { errnoOf, hasCode, messageOf } from './errors.js';
 export { isIpv6, publicSubnetOf, subnetOf } from './ip.js';
 export { entriesOf } from './list.js';
 export { RecentMap } from './recent-map.js';
+export { dialUdpHost, endpointToBind } from './udp-host.js';
 export { quoted, shortId } from './wording.js';

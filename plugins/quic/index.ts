@@ -4,25 +4,21 @@ import {
   Clock,
   Cryptography,
   Datagrams,
-  formatAddress,
   inject,
   type Listener,
-  PeerbusError,
   type Pipe,
   plugin,
   Random,
   Seams,
 } from '../../src/core.js';
+import { dialUdpHost, endpointToBind } from '../primitives/index.js';
 import { dialableHosts } from '../tcp/index.js';
 import { bindToKeys } from './binding.js';
 import type { QuicContext } from './context.js';
-import { dialAny } from './dial.js';
+import { dialEndpoint } from './dial.js';
 import { loadLibrary } from './library.js';
 import { addressOf, type QuicPipe } from './quic-pipe.js';
 import { Server } from './server.js';
-
-/** How many IP addresses of a host name are dialed. */
-const MAX_IPS = 4;
 
 /** The `quic://` transport. QUIC's own TLS 1.3 encrypts it, bound to the node's key. It needs `@matrixai/quic`. */
 @plugin()
@@ -73,34 +69,16 @@ export class Quic {
   }
 
   private async dial(address: Address, signal: AbortSignal): Promise<Pipe> {
-    const { port } = address;
-    if (!port) throw noPort(address, "Take the address from the listening node's `addresses`");
-    const [context, hosts] = await Promise.all([this.load(), this.resolve(address, 'DIAL_FAILED')]);
-    signal.throwIfAborted();
-    return dialAny(
-      context,
-      hosts.slice(0, MAX_IPS).map((host) => ({ host, port })),
-      signal,
-    );
+    const context = await this.load();
+    return dialUdpHost(context, address, signal, (to, race) => dialEndpoint(context, to, race));
   }
 
   private async listen(address: Address, accept: (pipe: Pipe) => void): Promise<Listener> {
-    if (address.port === undefined) throw noPort(address, 'Add one, or :0 for any free one');
-    const [host = ''] = await this.resolve(address, 'LISTEN_FAILED');
-    const server = await Server.bind(await this.load(), { host, port: address.port }, accept);
+    const endpoint = await endpointToBind(this.datagrams, address);
+    const server = await Server.bind(await this.load(), endpoint, accept);
     const { port } = server.local;
     // A UDP socket serves one IP version only.
-    const hosts = dialableHosts(host).filter((each) => isIPv6(each) === isIPv6(host));
-    return { addresses: hosts.map((each) => addressOf({ host: each, port })), close: () => server.stop() };
+    const hosts = dialableHosts(endpoint.host).filter((host) => isIPv6(host) === isIPv6(endpoint.host));
+    return { addresses: hosts.map((host) => addressOf({ host, port })), close: () => server.stop() };
   }
-
-  private async resolve({ host }: Address, code: string): Promise<string[]> {
-    const hosts = await this.datagrams.resolve(host);
-    if (hosts.length === 0) throw new PeerbusError(code, `The host name '${host}' is unknown. Check its spelling.`);
-    return hosts;
-  }
-}
-
-function noPort(address: Address, advice: string): PeerbusError {
-  return new PeerbusError('BAD_ADDRESS', `${formatAddress({ ...address, id: undefined })} has no port. ${advice}.`);
 }
