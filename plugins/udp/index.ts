@@ -11,8 +11,8 @@ import {
   Seams,
 } from '../../src/core.js';
 import { senderOf } from './cipher.js';
-import { Commons } from './commons.js';
 import { Lane } from './lane.js';
+import { LaneContext } from './lane-context.js';
 import { settingsOf, type UdpOptions } from './options.js';
 import type { Path } from './path.js';
 import type { UdpStats } from './stats.js';
@@ -27,15 +27,15 @@ export class Udp {
   private readonly seams = inject(Seams);
   private readonly datagrams = inject(Datagrams);
   private readonly log = inject(Logger);
-  private readonly commons: Commons;
+  private readonly context: LaneContext;
   private readonly sockets = new Map<number, DatagramSocket>();
   private readonly paths = new Map<string, Path>();
   private readonly lanes = new Map<Peer, Lane>();
 
   constructor(options: UdpOptions = {}) {
-    this.commons = new Commons(settingsOf(options, this.node.limits));
+    this.context = new LaneContext(settingsOf(options, this.node.limits));
     this.node.on(OfferType, (offer, { peer }) => this.laneOf(peer)?.offered(offer));
-    const Resend = this.commons.resendType('normal', false);
+    const Resend = this.context.resendType('normal', false);
     this.node.on(Resend, (resend, { peer }) => this.laneOf(peer)?.intake?.resent(resend));
     this.node.events.on('peerHold', (peer) => this.consider(peer));
     this.node.events.on('peerMove', (peer) => this.lanes.get(peer)?.follow());
@@ -43,11 +43,11 @@ export class Udp {
 
   /** The counters at this moment. */
   get stats(): UdpStats {
-    return { ...this.commons.counters };
+    return { ...this.context.counters };
   }
 
   async startup(): Promise<void> {
-    const { listen } = this.commons.settings;
+    const { listen } = this.context.settings;
     try {
       for (const local of listen ?? [{ host: '0.0.0.0', port: 0 }]) await this.bind(local);
     } catch (error) {
@@ -77,7 +77,7 @@ export class Udp {
 
   /** It waits until every `peerConnect` has run, as one may pace the link. An unheld link seeks a path on first use. */
   private consider(peer: Peer): void {
-    this.commons.clock.defer(() => {
+    this.context.clock.defer(() => {
       const lane = this.laneOf(peer);
       if (peer.held) lane?.want();
     });
@@ -85,14 +85,14 @@ export class Udp {
 
   private laneOf(peer: Peer): Lane | undefined {
     if (!this.lanes.has(peer) && peer.connected && peer.supports(Udp)) {
-      const station = { commons: this.commons, nodeId: this.node.id, sockets: this.sockets, paths: this.paths };
+      const station = { context: this.context, nodeId: this.node.id, sockets: this.sockets, paths: this.paths };
       this.lanes.set(peer, new Lane(station, peer, (lane) => this.seams.addDatagramLane(peer, lane)));
     }
     return this.lanes.get(peer);
   }
 
   private onPacket(bytes: Uint8Array, from: Endpoint): void {
-    const { counters } = this.commons;
+    const { counters } = this.context;
     const path = bytes.length <= MAX_PACKET ? this.paths.get(senderOf(bytes) ?? '') : undefined;
     try {
       if (path?.receive(bytes, from)) counters.packetsReceived++;

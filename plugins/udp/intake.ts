@@ -1,6 +1,6 @@
 import type { DatagramInlet, Timer } from '../../src/core.js';
 import { Budget } from './budget.js';
-import type { Commons } from './commons.js';
+import type { LaneContext } from './lane-context.js';
 import { Reassembly } from './reassembly.js';
 import { decodeMessage, MESSAGE_OVERHEAD, type Piece, type Resend } from './wire.js';
 
@@ -16,11 +16,11 @@ export class Intake {
   private unfinishedBytes = 0;
 
   constructor(
-    private readonly commons: Commons,
+    private readonly context: LaneContext,
     private readonly inlet: DatagramInlet,
   ) {
-    const budget = new Budget(commons.limits.receiveBuffer, commons.incoming);
-    this.reassembly = new Reassembly(commons.settings.maxSize + MESSAGE_OVERHEAD, budget);
+    const budget = new Budget(context.limits.receiveBuffer, context.incoming);
+    this.reassembly = new Reassembly(context.settings.maxSize + MESSAGE_OVERHEAD, budget);
   }
 
   has(transfer: number): boolean {
@@ -28,8 +28,8 @@ export class Intake {
   }
 
   message(bytes: Uint8Array): void {
-    if (this.isFull) this.commons.counters.dropped++;
-    else if (this.deliver(bytes, this.commons.settings.maxSize)) this.commons.counters.received++;
+    if (this.isFull) this.context.counters.dropped++;
+    else if (this.deliver(bytes, this.context.settings.maxSize)) this.context.counters.received++;
   }
 
   /** A message whose symbols find no room stays unconfirmed, and so comes over the link, which can be held back. */
@@ -37,7 +37,7 @@ export class Intake {
     if (this.isFull) return;
     const bytes = this.reassembly.add(piece);
     if (bytes) this.message(bytes);
-    else if (!this.reassembly.isEmpty) this.sweeper ??= this.commons.clock.after(SWEEP_INTERVAL, () => this.sweep());
+    else if (!this.reassembly.isEmpty) this.sweeper ??= this.context.clock.after(SWEEP_INTERVAL, () => this.sweep());
   }
 
   /** Resolves when its handlers have finished. The link does the inflating, so that it can count and pace the bytes. */
@@ -51,13 +51,13 @@ export class Intake {
   }
 
   private get isFull(): boolean {
-    return this.unfinished >= MAX_UNFINISHED || this.unfinishedBytes >= this.commons.limits.receiveBuffer;
+    return this.unfinished >= MAX_UNFINISHED || this.unfinishedBytes >= this.context.limits.receiveBuffer;
   }
 
   private deliver(bytes: Uint8Array, maxInflated: number): Promise<void> | undefined {
     const message = decodeMessage(bytes, maxInflated);
     if (!message) {
-      this.commons.counters.dropped++;
+      this.context.counters.dropped++;
       return undefined;
     }
     const { name, codec, value } = message;
@@ -71,6 +71,6 @@ export class Intake {
 
   private sweep(): void {
     this.reassembly.sweep();
-    this.sweeper = this.reassembly.isEmpty ? undefined : this.commons.clock.after(SWEEP_INTERVAL, () => this.sweep());
+    this.sweeper = this.reassembly.isEmpty ? undefined : this.context.clock.after(SWEEP_INTERVAL, () => this.sweep());
   }
 }

@@ -10,16 +10,16 @@ import {
 } from '../../src/core.js';
 import { hasCode } from '../primitives/index.js';
 import { Cipher, type Ciphers, MATERIAL_SIZE } from './cipher.js';
-import type { Commons } from './commons.js';
 import type { Sample } from './governor.js';
 import { Intake } from './intake.js';
+import type { LaneContext } from './lane-context.js';
 import { Path, type PathUser } from './path.js';
 import { Sender } from './sender.js';
 import { type Offer, OfferType, type Packet } from './wire.js';
 
 /** The plugin, as a lane sees it. */
 export interface Station {
-  readonly commons: Commons;
+  readonly context: LaneContext;
   readonly nodeId: string;
   /** By IP version. */
   readonly sockets: ReadonlyMap<number, DatagramSocket>;
@@ -48,7 +48,7 @@ export class Lane implements DatagramLane, PathUser {
     register: (lane: DatagramLane) => DatagramInlet | undefined,
   ) {
     const inlet = register(this);
-    this.intake = inlet && new Intake(station.commons, inlet);
+    this.intake = inlet && new Intake(station.context, inlet);
   }
 
   get open(): boolean {
@@ -60,11 +60,11 @@ export class Lane implements DatagramLane, PathUser {
   }
 
   send(type: Type, payload: Payload): boolean | Promise<void> {
-    const { commons } = this.station;
+    const { context } = this.station;
     if (!this.isWanted) this.want();
-    if (!this.sender || payload.bytes.length > Math.min(commons.settings.maxSize, this.offer?.maxSize ?? 0))
+    if (!this.sender || payload.bytes.length > Math.min(context.settings.maxSize, this.offer?.maxSize ?? 0))
       return false;
-    return this.sender.take(commons.parcelOf(type, payload), type.priority);
+    return this.sender.take(context.parcelOf(type, payload), type.priority);
   }
 
   /** The path stays, for what the peer has already sent. */
@@ -122,19 +122,19 @@ export class Lane implements DatagramLane, PathUser {
   changed(): void {
     const { path, sender, peer, numbering } = this;
     this.sender =
-      path?.isOpen && !this.isFinished ? new Sender(this.station.commons, peer, path, numbering) : undefined;
+      path?.isOpen && !this.isFinished ? new Sender(this.station.context, peer, path, numbering) : undefined;
     sender?.close();
   }
 
   private makePath(host: string): void {
-    const { commons, sockets, paths } = this.station;
+    const { context, sockets, paths } = this.station;
     const socket = sockets.get(isIP(host));
     if (!socket) return;
     this.ciphers ??= this.deriveCiphers();
     if (!this.ciphers) return;
-    this.path = new Path(commons, this, socket, host, this.ciphers);
+    this.path = new Path(context, this, socket, host, this.ciphers);
     paths.set(this.ciphers.inward.id, this.path);
-    this.peer.send(OfferType, { port: socket.local.port, maxSize: commons.settings.maxSize }).catch(() => {});
+    this.peer.send(OfferType, { port: socket.local.port, maxSize: context.settings.maxSize }).catch(() => {});
     if (this.offer) this.path.suggest(this.offer.port);
   }
 
@@ -147,9 +147,9 @@ export class Lane implements DatagramLane, PathUser {
 
   /** A link of another protocol may have no keys to give. */
   private deriveCiphers(): Ciphers | undefined {
-    const { commons, nodeId } = this.station;
+    const { context, nodeId } = this.station;
     const of = (sender: string): Cipher =>
-      new Cipher(commons.cryptography, this.peer.exportKey(`udp/1 ${sender}`, MATERIAL_SIZE));
+      new Cipher(context.cryptography, this.peer.exportKey(`udp/1 ${sender}`, MATERIAL_SIZE));
     try {
       return { outward: of(nodeId), inward: of(this.peer.id) };
     } catch (thrown) {

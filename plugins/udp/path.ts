@@ -2,8 +2,8 @@ import { isIP } from 'node:net';
 import type { DatagramSocket, Endpoint, Timer } from '../../src/core.js';
 import { RecentMap } from '../primitives/index.js';
 import { type Ciphers, PACKET_OVERHEAD } from './cipher.js';
-import type { Commons } from './commons.js';
 import { Governor, type Sample } from './governor.js';
+import type { LaneContext } from './lane-context.js';
 import {
   BASE_PACKET,
   decodePacket,
@@ -75,14 +75,14 @@ export class Path {
 
   /** @param host The IP address that the link shows. Nothing goes to another, or is taken from one. */
   constructor(
-    private readonly commons: Commons,
+    private readonly context: LaneContext,
     private readonly user: PathUser,
     private readonly socket: DatagramSocket,
     readonly host: string,
     private readonly ciphers: Ciphers,
   ) {
-    const { packetSize, rate } = commons.settings;
-    this.governor = new Governor(commons.clock, rate);
+    const { packetSize, rate } = context.settings;
+    this.governor = new Governor(context.clock, rate);
     this.maxSize = isIP(host) === 6 ? Math.min(packetSize, MAX_PACKET_IPV6) : packetSize;
   }
 
@@ -154,7 +154,7 @@ export class Path {
       this.port = this.candidate = ping.port;
     }
     this.unanswered = 0;
-    this.rtt = this.commons.clock.now() - ping.at;
+    this.rtt = this.context.clock.now() - ping.at;
     if (ping.isPadded) this.settleSize(this.maxSize);
     if (!wasOpen) this.open(ping.port);
     const sample = { at: ping.at, sent: ping.sent, received, rtt: this.rtt };
@@ -178,7 +178,7 @@ export class Path {
       this.backoff = Math.min(2 * this.backoff, MAX_BACKOFF);
       return;
     }
-    const now = this.commons.clock.now();
+    const now = this.context.clock.now();
     const silence = this.unanswered - this.rtt / BEAT;
     // A flood takes the pings with it, and then no pong tells of the loss.
     if (isUsed && silence >= SUSPICION) this.governor.cut(now - SUSPICION * BEAT, now);
@@ -207,7 +207,7 @@ export class Path {
   private beatAfter(delay: number): void {
     this.isResting = false;
     this.timer?.cancel();
-    this.timer = this.commons.clock.after(delay, () => this.beat());
+    this.timer = this.context.clock.after(delay, () => this.beat());
   }
 
   private checkSize(port: number): void {
@@ -219,11 +219,11 @@ export class Path {
   private settleSize(size: number): void {
     this.size = size;
     this.sizeTries = undefined;
-    this.sizeCheckedAt = this.commons.clock.now();
+    this.sizeCheckedAt = this.context.clock.now();
   }
 
   private ping(port: number, asked: number[], isPadded = false): void {
-    const { clock, random } = this.commons;
+    const { clock, random } = this.context;
     const ping = { token: random.bytes(TOKEN_SIZE), asked };
     const spare = isPadded ? this.maxSize - PACKET_OVERHEAD - FIELD_OVERHEAD - encodePacket({ ping }).length : 0;
     this.transmit(isPadded ? { ping, padding: new Uint8Array(spare) } : { ping }, port);
@@ -234,7 +234,7 @@ export class Path {
   private transmit(packet: Packet, port: number): number {
     const bytes = this.ciphers.outward.seal(encodePacket(packet));
     this.socket.send(bytes, { host: this.host, port });
-    this.commons.counters.packetsSent++;
+    this.context.counters.packetsSent++;
     return bytes.length;
   }
 }

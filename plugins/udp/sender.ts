@@ -1,7 +1,7 @@
 import type { Peer, Priority } from '../../src/core.js';
 import { Budget } from './budget.js';
-import type { Commons } from './commons.js';
 import type { Sample } from './governor.js';
+import type { LaneContext } from './lane-context.js';
 import type { Parcel } from './parcel.js';
 import type { Path } from './path.js';
 import type { Source } from './scheduler.js';
@@ -48,12 +48,12 @@ export class Sender implements Source {
 
   /** @param numbering Counts the peer's transfers. It outlasts a path, since a resend may. */
   constructor(
-    private readonly commons: Commons,
+    private readonly context: LaneContext,
     private readonly peer: Peer,
     private readonly path: Path,
     private readonly numbering: { last: number },
   ) {
-    this.budget = new Budget(commons.limits.sendBuffer, commons.outgoing);
+    this.budget = new Budget(context.limits.sendBuffer, context.outgoing);
   }
 
   get asked(): number[] {
@@ -75,8 +75,8 @@ export class Sender implements Source {
       this.batches[priority].push({ messages: [parcel.bytes], size });
     }
     this.queued += size;
-    this.commons.counters.sent++;
-    this.commons.scheduler.wake(this);
+    this.context.counters.sent++;
+    this.context.scheduler.wake(this);
     return this.queued < HIGH_WATER || this.waitForRoom();
   }
 
@@ -154,9 +154,9 @@ export class Sender implements Source {
   /** The core logs a send that fails with nobody looking. */
   private resend(priority: Priority, transfer: number, message: Uint8Array): void {
     if (!this.peer.connected) return;
-    this.commons.counters.resent++;
+    this.context.counters.resent++;
     const inflated = inflateMessage(message);
-    this.peer.send(this.commons.resendType(priority, inflated !== undefined), {
+    this.peer.send(this.context.resendType(priority, inflated !== undefined), {
       transfer,
       message: inflated ?? message,
     });
@@ -177,7 +177,7 @@ export class Sender implements Source {
   private dequeue(size: number): void {
     this.queued -= size;
     if (!this.room || this.queued >= HIGH_WATER) return;
-    this.commons.clock.nextTurn(this.room.resolve);
+    this.context.clock.nextTurn(this.room.resolve);
     this.room = undefined;
   }
 }

@@ -17,7 +17,7 @@ import type { Counters } from './stats.js';
 import { encodeMessage, type Resend, resendType } from './wire.js';
 
 /** What the lanes of one node share. */
-export class Commons {
+export class LaneContext {
   readonly clock = inject(Clock);
   readonly random = inject(Random);
   readonly cryptography = inject(Cryptography);
