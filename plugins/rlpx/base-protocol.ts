@@ -3,7 +3,7 @@
 import { bytesToHex } from '@noble/hashes/utils.js';
 import { type Cause, printable } from '../../src/core.js';
 import { attempt } from '../primitives/index.js';
-import type { CapabilityId } from './capabilities.js';
+import type { CapabilityId } from './capability.js';
 import { rlp } from './rlp.js';
 import { RlpReader } from './rlp-reader.js';
 import { inflate } from './snappy.js';

@@ -1,88 +1,12 @@
-import {
-  checkOptions,
-  type Declaration,
-  type OptionRule,
-  PeerbusError,
-  rules,
-  type Type,
-  type TypeName,
-} from '../../src/core.js';
+import { checkOptions, type OptionRule, PeerbusError, rules, type Type } from '../../src/core.js';
+import { type Capability, type CapabilityId, entriesOf, labelOf } from './capability.js';
+import { MessageTable } from './message-table.js';
 
-/** The ids below this are the base protocol's. */
-const FIRST_ID = 0x10;
 const MAX_LENGTH = 1024;
 /** With these, every message id is below 2¹⁶. */
 const MAX_CAPABILITIES = 63;
 /** Past this many sets of shared capabilities, a link's table is not kept for others. */
 const MAX_TABLES = 64;
-
-/** A sub-protocol in one version, as `Hello` lists it. */
-export interface CapabilityId {
-  /** Up to 8 ASCII characters. Give the plugin the same name, for `peer.supports` and `peer.version`. */
-  readonly name: string;
-  readonly version: number;
-}
-
-/** One version of a sub-protocol, and its messages. */
-export interface Capability extends CapabilityId {
-  /** Types by their codes, which start at 0. A request takes two: one for the type, and one for its `.reply`. */
-  readonly messages: Readonly<Record<number, Type>>;
-  /** How many codes the version has, unused ones included. Both ends must agree. Default: the highest code plus 1. */
-  readonly length?: number | undefined;
-  /**
-   * Where requests and replies have their id. `'outside'` sends `[id, value]`, as eth does, and is the default.
-   * `'inside'` puts it first in the value's own list, `[id, ...value]`, as snap does.
-   */
-  readonly requestId?: 'outside' | 'inside' | undefined;
-}
-
-/** What one message id means on a link. */
-export interface Slot {
-  readonly id: number;
-  readonly type: Type;
-  /** As the core takes it. A reply has none. */
-  readonly declaration: Declaration | undefined;
-  /** For a request, the message id of its reply. */
-  readonly replyId: number;
-  readonly idInside: boolean;
-}
-
-/** The message ids of one link: the shared capabilities, in order of name, each in a block of its own. */
-export class MessageTable {
-  readonly versions = new Map<string, readonly number[]>();
-  /** The first id past the last block. */
-  readonly end: number = FIRST_ID;
-  /** The largest `maxSize` of its types. */
-  readonly maxSize: number = 0;
-  private readonly byId: (Slot | undefined)[] = [];
-  private readonly byName = new Map<TypeName, Slot>();
-
-  constructor(shared: readonly Capability[]) {
-    for (const capability of shared) {
-      const entries = entriesOf(capability);
-      for (const [code, type] of entries) {
-        const replyId = this.end + (entries.find(([, other]) => other === type.reply)?.[0] ?? 0);
-        const idInside = capability.requestId === 'inside';
-        const slot = { id: this.end + code, type, declaration: declarationOf(type), replyId, idInside };
-        this.byId[slot.id] = slot;
-        this.maxSize = Math.max(this.maxSize, type.maxSize ?? 0);
-        if (slot.declaration) this.byName.set(type.name, slot);
-      }
-      this.versions.set(capability.name, [capability.version]);
-      this.end += capability.length ?? Math.max(-1, ...entries.map(([code]) => code)) + 1;
-    }
-  }
-
-  at(id: number): Slot | undefined {
-    return this.byId[id];
-  }
-
-  of({ name, kind }: Type): Slot | undefined {
-    const slot = this.byName.get(name);
-    const found = slot && kind === 'reply' ? this.byId[slot.replyId] : slot;
-    return found?.type.kind === kind ? found : undefined;
-  }
-}
 
 const NAME: OptionRule = {
   expected: '1 to 8 ASCII characters, with no spaces',
@@ -153,20 +77,6 @@ export class Capabilities {
   }
 }
 
-/** As in `eth/68`. */
-export function labelOf({ name, version }: CapabilityId): string {
-  return `${name}/${version}`;
-}
-
 function withoutUndefined(object: object): object {
   return Object.fromEntries(Object.entries(object ?? {}).filter(([, value]) => value !== undefined));
-}
-
-function entriesOf({ messages }: Capability): [code: number, type: Type][] {
-  return Object.entries(messages).map(([code, type]) => [Number(code), type]);
-}
-
-function declarationOf({ name, kind, codec, reply, admission }: Type): Declaration | undefined {
-  if (kind === 'reply') return undefined;
-  return { name, kind, codec: codec.name, replyCodec: reply?.codec.name ?? '', admission };
 }

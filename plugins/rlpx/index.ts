@@ -14,13 +14,14 @@ import {
   Seams,
 } from '../../src/core.js';
 import type { Hello } from './base-protocol.js';
-import { Capabilities, type Capability } from './capabilities.js';
+import { Capabilities } from './capabilities.js';
+import type { Capability } from './capability.js';
 import { enodeOf, parseEnode, SCHEME } from './enode.js';
 import { EnodeIdentity } from './enode-identity.js';
 import { Opening } from './opening.js';
 
 export type { Hello } from './base-protocol.js';
-export type { Capability, CapabilityId } from './capabilities.js';
+export type { Capability, CapabilityId } from './capability.js';
 export { type EciesOptions, eciesDecrypt, eciesEncrypt } from './ecies.js';
 export { type Enode, formatEnode, parseEnode } from './enode.js';
 export { EnodeIdentity, type EnodeIdentityOptions } from './enode-identity.js';

@@ -14,9 +14,9 @@ import {
   type Type,
 } from '../../src/core.js';
 import { DISCONNECT, decodeDisconnect, EMPTY_LIST, encodeDisconnect, HELLO, PING, PONG } from './base-protocol.js';
-import type { MessageTable, Slot } from './capabilities.js';
 import { type Frame, type FrameOpener, type FrameSealer, MAX_FRAME_SIZE } from './frames.js';
 import { Line } from './line.js';
+import type { MessageTable, Slot } from './message-table.js';
 import { Payloads } from './payloads.js';
 import { Pings } from './pings.js';
 import { Receiver } from './receiver.js';

@@ -20,7 +20,8 @@ import {
   MAX_BASE_SIZE,
   VERSION,
 } from './base-protocol.js';
-import { type Capabilities, labelOf } from './capabilities.js';
+import type { Capabilities } from './capabilities.js';
+import { labelOf } from './capability.js';
 import { SCHEME } from './enode.js';
 import type { EnodeIdentity } from './enode-identity.js';
 import { bodySize, FrameOpener, FrameSealer, HEAD_SIZE } from './frames.js';

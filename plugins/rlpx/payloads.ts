@@ -1,6 +1,6 @@
 import { type Payload, PeerbusError } from '../../src/core.js';
-import type { Slot } from './capabilities.js';
 import { dataSize, MAX_FRAME_SIZE } from './frames.js';
+import type { Slot } from './message-table.js';
 import { ID_OVERHEAD, RequestIds } from './request-ids.js';
 import { compress, inflate } from './snappy.js';
 

@@ -1,4 +1,4 @@
-import type { Slot } from './capabilities.js';
+import type { Slot } from './message-table.js';
 import { rlp } from './rlp.js';
 import { LIST, RlpReader } from './rlp-reader.js';
 import { headerSize, putHeader, RlpWriter } from './rlp-writer.js';
@@ -25,6 +25,7 @@ export class RequestIds {
     const writer = new RlpWriter();
     const start = writer.enter();
     if (slot.type.kind === 'request') writer.number(id * SLOTS + slot.replyId);
+    // The core replies only to a request that it was given, and only once.
     else writer.raw(this.theirs.get(id) as Uint8Array);
     writer.raw(value.subarray(reader.at));
     writer.leave(start);
