@@ -8,10 +8,11 @@ import {
   rules,
   systemServices,
 } from '../../src/core.js';
+import { equalBytes } from '../primitives/index.js';
 import { type DialogueType, type Machine, machineOf, quoted, type Side, type Step } from './definition.js';
 import type { DialogueSpec, Taken } from './spec.js';
 import { type Entry, NO_BODY, Transcript } from './transcript.js';
-import { EMPTY, isSame, NONCE_SIZE, wire } from './wire.js';
+import { EMPTY, NONCE_SIZE, wire } from './wire.js';
 
 const VERSION = 1;
 const DOMAIN = 'dialogue/receipt/1';
@@ -97,7 +98,7 @@ export class Notary {
     if (!fresh || others.length > 0) throw bad('it does not have two parties');
     const both = [opener, responder] as const;
     const transcript = new Transcript(this.cryptography, machine, both);
-    if (!isSame(fingerprint, transcript.fingerprint))
+    if (!equalBytes(fingerprint, transcript.fingerprint))
       throw bad(`it is not of this definition of ${quoted(machine.name)}`);
 
     replay(machine, transcript, entries);

@@ -53,7 +53,3 @@ export function parse<T>(type: { decode(bytes: Uint8Array): T }, frame: Uint8Arr
     throw violation('a frame is malformed');
   }
 }
-
-export function isSame(a: Uint8Array, b: Uint8Array): boolean {
-  return a.length === b.length && a.every((byte, index) => byte === b[index]);
-}

@@ -1,5 +1,6 @@
-import { PeerbusError, parseAddress, type Store, type Timer } from '../../src/core.js';
+import { parseAddress, type Store, type Timer } from '../../src/core.js';
 import type { Target } from '../peering/index.js';
+import { hasCode } from '../primitives/index.js';
 import { NODES, provenAddress } from './exchange.js';
 import { type Services, SMALL_NETWORK } from './services.js';
 
@@ -61,7 +62,7 @@ export class SavedPeers {
       this.failing = false;
     } catch (error) {
       // A simulated node that has crashed is refused its store, as it should be.
-      if (error instanceof PeerbusError && error.code === 'NODE_CLOSED') return;
+      if (hasCode(error, 'NODE_CLOSED')) return;
       if (!this.failing) log.warn({ err: error }, 'The peers cannot be saved, so a restart will need a seed.');
       this.failing = true;
     }

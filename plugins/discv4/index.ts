@@ -17,6 +17,7 @@ import {
   Store,
 } from '../../src/core.js';
 import { Peering } from '../peering/index.js';
+import { shortId } from '../primitives/index.js';
 import { type Enode, EnodeIdentity, formatEnode, Rlpx } from '../rlpx/index.js';
 import { Candidates, dialable, type RecordFilter } from './candidates.js';
 import { DnsLists } from './dns-lists.js';
@@ -160,7 +161,7 @@ export class Discv4 {
   private async ask<T>(text: string, what: string, send: (node: Enode) => Promise<T | undefined>): Promise<T> {
     const { services, sockets, protocol } = this.parts;
     const given = parseNode(text);
-    const who = `The node ${given.id.slice(0, 8)} at ${given.host}, UDP port ${given.udpPort},`;
+    const who = `The node ${shortId(given.id)} at ${given.host}, UDP port ${given.udpPort},`;
     const node = await sockets.resolve(given);
     services.node.signal.throwIfAborted();
     if (!node) throw new PeerbusError('DIAL_FAILED', `${who} has no IP address of a version that Discv4 listens on.`);

@@ -17,8 +17,8 @@ import {
   Seams,
   Store,
 } from '../../src/core.js';
+import { abortable, shortId } from '../primitives/index.js';
 import { Validation } from '../validation/index.js';
-import { abortable } from './abortable.js';
 import { DialRules } from './dial-rules.js';
 import { checkKey, Items, storedValueOf } from './items.js';
 import { isSuspect } from './k-buckets.js';
@@ -283,7 +283,7 @@ export class Kademlia {
   }
 
   private async meet(peer: Peer): Promise<NodeRecord> {
-    const who = peer.id.slice(0, 8);
+    const who = shortId(peer.id);
     if (!speaksKademlia(peer)) {
       throw new PeerbusError('UNSUPPORTED', `${who} does not run Kademlia. Add it to that node's plugins.`);
     }

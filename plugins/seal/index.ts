@@ -10,12 +10,12 @@ import {
   PeerbusError,
   parseId,
   plugin,
-  printable,
   Random,
   rules,
   Seams,
   type Type,
 } from '../../src/core.js';
+import { quoted } from '../primitives/index.js';
 
 const { Sealed, Content, Letter } = peerbus.seal;
 
@@ -88,7 +88,7 @@ export class Seal {
     }
     const letter = parse(Letter, content.letter);
     const name = letter.name || letter.opcode;
-    if (name !== type.name) throw bad(`it holds '${printable(String(name))}', not '${printable(String(type.name))}'`);
+    if (name !== type.name) throw bad(`it holds ${quoted(name)}, not ${quoted(type.name)}`);
     return { value: this.seams.decode(type, new Uint8Array(letter.value), letter.codec, author), author };
   }
 

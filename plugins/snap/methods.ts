@@ -62,6 +62,7 @@ export function accountRanges(): Method<RangeItem, Range> {
     itemSize: MIN_BYTES,
     maxBatch: 1,
     async fetch(peer, [item], bounds, bytes) {
+      // No batch is empty.
       const { root, ...span } = item as RangeItem;
       const { accounts, proof } = await peer.request(GetAccountRange, { root, ...wire(span, bytes) }, bounds);
       const leaves = accounts.map(({ hash, account }) => ({ key: bytesToHex(hash), value: encodeAccount(account) }));

@@ -106,6 +106,7 @@ export class Round {
 
   /** Writes a range, after all that its leaves refer to. Resolves to what is left of its span. */
   private async take({ account }: Trie, span: Span, { leaves, proven }: Range): Promise<Span | undefined> {
+    // The downloader delivers only what has been verified, which sets `proven`.
     const { nodes, more } = proven as ProvenRange;
     if (account) checkSlots(leaves);
     else await this.completeAccounts(leaves, (trie) => this.fetchStorage(trie));

@@ -26,6 +26,7 @@ export class SocketPipe extends StreamPipe {
   }
 
   override dispose(chunk: Uint8Array): void {
+    // Sockets and ciphers never give shared memory.
     if (chunk.length >= MIN_FREED && chunk.length === chunk.buffer.byteLength) free(chunk.buffer as ArrayBuffer);
   }
 }

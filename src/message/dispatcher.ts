@@ -96,6 +96,7 @@ export class Dispatcher {
   }
 
   private answer(request: Received, { type, handler }: Registration): Promise<unknown> | undefined {
+    // Only request types are answered, and each has a reply.
     const replyType = type.reply as Type;
     let value: unknown;
     try {

@@ -144,6 +144,7 @@ export class Dialer {
       await this.admission(session, signal);
       if (session.admitted) return session;
       id = session.id;
+      // A session that has settled without being admitted has ended.
       const reason = session.reason as DisconnectReason;
       if (round >= MAX_ROUNDS || !['DUPLICATE', 'REPLACED'].includes(reason.code)) throw refusal(id, reason);
     }

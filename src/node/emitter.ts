@@ -21,6 +21,7 @@ export class Emitter<Args extends Record<keyof Args, unknown[]>> implements Even
   }
 
   on<Name extends keyof Args>(name: Name, listener: (...args: Args[Name]) => unknown): () => void {
+    // `emit` gives a listener only the arguments of the name that it is listed under.
     const entry = { listener: listener as Listener };
     this.listeners.set(name, [...this.listOf(name), entry]);
     return () => {

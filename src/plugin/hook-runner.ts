@@ -121,6 +121,7 @@ export class HookRunner {
     try {
       await hook?.call();
     } catch (thrown) {
+      // Only a hook that exists can have thrown.
       throw failure(hook as Hook, thrown, undefined);
     }
   }

@@ -1,5 +1,5 @@
 import { scopeOf, type Timer } from '../../../src/core.js';
-import { isIpv6 } from '../../primitives/index.js';
+import { isIpv6, messageOf } from '../../primitives/index.js';
 import { type Place, placesOf } from '../places.js';
 import type { Services } from '../services.js';
 import type { MappingStatus } from '../status.js';
@@ -111,7 +111,7 @@ export class PortMapper {
         if (status.state === 'mapped') break;
         await this.leave();
       } catch (error) {
-        status = { ...status, state: 'refused', problem: (error as Error).message };
+        status = { ...status, state: 'refused', problem: messageOf(error) };
       }
     }
     return status;
@@ -124,7 +124,7 @@ export class PortMapper {
     let externalHost: string | undefined;
     let problem: string | undefined;
     const note = (error: unknown): void => {
-      problem = (error as Error).message;
+      problem = messageOf(error);
     };
     try {
       externalHost = await gateway.externalHost();

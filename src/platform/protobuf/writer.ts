@@ -64,6 +64,7 @@ export class Writer {
   }
 
   ldelim(): Writer {
+    // Generated code calls this only on a writer that `fork` gave.
     return (this.outer as Writer).bytes(this.finish());
   }
 
