@@ -15,7 +15,7 @@ import { Quic } from 'peerbus/quic';
 import { checkLeaks, complianceSuite } from 'peerbus/testing';
 import { Udp } from 'peerbus/udp';
 import { describe, expect, test, vi } from 'vitest';
-import { dialAny } from '../../plugins/quic/dial.js';
+import { dialEndpoint } from '../../plugins/quic/dial.js';
 import { Server } from '../../plugins/quic/server.js';
 
 const listen = 'quic://127.0.0.1:0';
@@ -142,9 +142,9 @@ test('a sender at the end of its window goes on, although new credit is lost', a
   using wire = await middle(`quic://127.0.0.1:${server.local.port}`, (packet, inward) =>
     !inward && toLose-- > 0 ? [] : [packet],
   );
-  const near = await dialAny(
+  const near = await dialEndpoint(
     context,
-    [{ host: '127.0.0.1', port: parseAddress(wire.address).port ?? 0 }],
+    { host: '127.0.0.1', port: parseAddress(wire.address).port ?? 0 },
     new AbortController().signal,
   );
   const [size, window] = [400_000, 256 * 1024];
