@@ -74,15 +74,20 @@ export class Roster implements SessionKeeper {
     return new RemotePeer(session, this.localPlugins);
   }
 
-  /** The node with the lower id has picked this link, so any other is finished as far as it is concerned. */
+  /**
+   * The node with the lower id has picked this link. Connections keep no order between them, so it may have picked
+   * another since. It has ended one of the two, and this is the later if it still answers here.
+   */
   async selected(session: Session): Promise<void> {
     if (session.link.localId < session.id) return;
-    const old = this.picked.get(session.id);
-    // Its last words may still be on their way, over the other connection.
-    if (old?.state === 'closing' && sameInstance(old, session)) await old.closed;
-    if (session.state !== 'choosing') return;
-    this.picked.get(session.id)?.abort(REPLACED);
-    this.pick(session);
+    // The last words of a draining link may still be on their way.
+    const isDraining = (old: Session): boolean => old.state === 'closing' && sameInstance(old, session);
+    for (let old = this.picked.get(session.id); old && !session.reason; old = this.picked.get(session.id)) {
+      if (isDraining(old)) await old.closed;
+      else if (!(await this.isStillChosen(session))) session.abort(DUPLICATE);
+      else if (!isDraining(old)) old.abort(REPLACED);
+    }
+    if (!session.reason) this.pick(session);
   }
 
   seat(session: Session): boolean {
@@ -177,6 +182,16 @@ export class Roster implements SessionKeeper {
       return true;
     } catch {
       return link.bytesReceived > received;
+    }
+  }
+
+  /** Unlike `answers`, it takes no other byte for an answer: that may have left before the link was given up. */
+  private async isStillChosen({ peer, link }: Session): Promise<boolean> {
+    try {
+      if (link.ping) await peer.ping({ timeout: this.services.limits.admitTimeout });
+      return true;
+    } catch {
+      return false;
     }
   }
 

@@ -70,6 +70,8 @@ export class Session implements Exchange, Holder, Held {
   /** The pair has picked this link, but its admission waits for the peer's greeting. */
   private admitDue = false;
   private vouched = false;
+  /** By kind: the signals of a drain that the peer began while this end still waited to take up the link. */
+  private earlyDrain: Map<string, Signal> | undefined;
   private agreed = { here: false, there: false };
   private admission: Deferred<void> | undefined = deferred();
   private ending: Deferred<DisconnectReason> | undefined;
@@ -260,6 +262,7 @@ export class Session implements Exchange, Holder, Held {
     else if (signal.kind === 'cancel') this.inbox.cancel(signal.id);
     else if (signal.kind === 'addresses') this.claimed = claimedAddresses(signal.addresses, this.id);
     else if (signal.kind === 'notice') this.onNotice(printableCause(signal.cause));
+    else if (this.isEarlyDrain(signal)) this.earlyDrain = (this.earlyDrain ?? new Map()).set(signal.kind, signal);
     else if (signal.kind === 'goodbye') this.onGoodbye(signal);
     else if (signal.kind === 'progress' && signal.done) this.drain?.onDone(signal.started);
     else if (signal.kind === 'admit') {
@@ -276,6 +279,15 @@ export class Session implements Exchange, Holder, Held {
     this.holds.watch(true);
     this.keeper.opened(this);
     this.inbox.admit();
+    for (const signal of this.earlyDrain?.values() ?? []) this.onSignal(signal);
+    this.earlyDrain = undefined;
+  }
+
+  /** After `vouch` the link is open for the peer as soon as it has picked it, though this end may wait for a rival. */
+  private isEarlyDrain({ kind }: Signal): boolean {
+    return (
+      this.state === 'choosing' && this.vouched && this.agreed.there && (kind === 'goodbye' || kind === 'progress')
+    );
   }
 
   private settle(): void {
