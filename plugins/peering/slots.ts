@@ -3,7 +3,7 @@ const GRACE = 1000;
 /** Until this age a held link may be a joiner's, who has nobody else yet, so it is not shielded as older ones are. */
 const PROBATION = 10_000;
 /** A full node keeps this share of its inbound slots turning over, so that it goes on answering strangers. */
-const LOBBY_SHARE = 1 / 8;
+const LOBBY_SHARE = 1 / 2;
 
 /** How a node's slots are divided. */
 export interface SlotPlan {

@@ -70,7 +70,7 @@ test('a full node evicts the unheld link first, then the worst rated, the most c
     expect(evicted).toEqual([unheld.id, disliked.id, twins[1].id, quiet.id]);
   }));
 
-test('a full seed answers a crowd of strangers, and keeps seven eighths of its held peers', () =>
+test('a full seed answers a crowd of strangers, and keeps half of its held peers', () =>
   simulate({ seed: 4, defaults: { logger: false } }, async (sim) => {
     const Ask = request('ask', text(), text());
     const seed = await addHub(sim, 16);
@@ -87,7 +87,7 @@ test('a full seed answers a crowd of strangers, and keeps seven eighths of its h
     };
     const answers = await Promise.all((await sim.addMany(30)).map(visit));
     expect(answers).toEqual(range(30).map(() => 'answer'));
-    expect(regulars.filter(({ connected }) => connected)).toHaveLength(14);
+    expect(regulars.filter(({ connected }) => connected)).toHaveLength(8);
   }));
 
 test('allow and deny hold for inbound links, and forbidden addresses are never dialed', () =>
