@@ -5,6 +5,7 @@ import { afterCrashes, CONDITIONS, join, overhead, type Spread, spread, withDrop
 const PUBLISHES = 10;
 /** Joining leaves links and records to settle, which are no part of a message's cost. */
 const SETTLING = 15_000;
+const PROGRESS_INTERVAL = 60_000;
 
 /** A network's joining and first publishes. */
 export interface Growth extends Spread {
@@ -23,8 +24,18 @@ export interface Trials {
   readonly crashed: Spread;
 }
 
+/** For a network so large that whoever waits for it wants a sign of life. */
 export function grow(seed: number, size: number): Promise<Growth> {
-  return simulate({ ...CONDITIONS, seed }, (sim) => measureGrowth(sim, size));
+  return simulate({ ...CONDITIONS, seed }, (sim) => {
+    const progress = setInterval(() => {
+      const linked = sim.nodes.filter(({ peers }) => peers.size > 0).length;
+      const resident = (process.memoryUsage.rss() / 2 ** 30).toFixed(1);
+      console.error(
+        `${linked} of ${size} nodes have peers at ${Math.round(sim.now() / 1000)} virtual s, in ${resident} GiB.`,
+      );
+    }, PROGRESS_INTERVAL);
+    return measureGrowth(sim, size).finally(() => clearInterval(progress));
+  });
 }
 
 export function growAndTry(seed: number, size: number): Promise<Trials> {

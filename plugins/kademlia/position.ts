@@ -7,21 +7,23 @@ export interface Positioned {
   readonly position: bigint;
 }
 
+/** A view of a small array would move it off the heap, into a buffer that the collector must track. So it is copied here. */
+const scratch = new Uint8Array(POSITION_SIZE);
+const view = new DataView(scratch.buffer);
+
 /** Reads 32 big-endian bytes. */
 export function toPosition(bytes: Uint8Array): bigint {
-  const view = new DataView(bytes.buffer, bytes.byteOffset, POSITION_SIZE);
+  scratch.set(bytes);
   const high = (view.getBigUint64(0) << 64n) | view.getBigUint64(8);
   return (high << 128n) | (view.getBigUint64(16) << 64n) | view.getBigUint64(24);
 }
 
 /** Writes 32 big-endian bytes. */
 export function fromPosition(position: bigint): Uint8Array {
-  const bytes = new Uint8Array(POSITION_SIZE);
-  const view = new DataView(bytes.buffer);
   for (let offset = POSITION_SIZE - 8, rest = position; offset >= 0; offset -= 8, rest >>= 64n) {
     view.setBigUint64(offset, rest);
   }
-  return bytes;
+  return scratch.slice();
 }
 
 /** The index of the highest bit in which two positions differ, or -1 if they are equal. */

@@ -1,6 +1,7 @@
 import { PeerbusError } from '../node/errors.js';
 import { printable } from '../node/wording.js';
 import { concat, equalBytes } from '../platform/bytes.js';
+import { utf8Of } from '../platform/characters.js';
 import type { Pipe } from './pipe.js';
 
 /** `\x89PBS`. The first byte is no text, so no text protocol can pass for ours. */
@@ -17,7 +18,7 @@ const HTTP = /^(GET |POST|PUT |HEAD|DELE|OPTI|PATC|CONN|TRAC|PRI |HTTP)/;
 
 /** The dialer's first bytes: magic, version, and the handshake's id behind its length. */
 export function encodePreamble(handshakeId: string): Uint8Array {
-  return concat([MAGIC, Uint8Array.of(VERSION, handshakeId.length), new TextEncoder().encode(handshakeId)]);
+  return concat([MAGIC, Uint8Array.of(VERSION, handshakeId.length), utf8Of(handshakeId)]);
 }
 
 /** The listener's first bytes: magic, version and a status. */

@@ -3,22 +3,22 @@ import { bytesToHex, hexToBytes } from '@noble/hashes/utils.js';
 import { PeerbusError } from '../node/errors.js';
 import { shortId } from '../node/wording.js';
 import { concat, EMPTY } from '../platform/bytes.js';
+import { utf8Of } from '../platform/characters.js';
 import type { AgreementKey, Cryptography, SigningKey } from '../platform/cryptography.js';
 import { toMontgomery } from '../platform/curve25519.js';
 import { KEY_SIZE } from './key.js';
 
-const utf8 = new TextEncoder();
-const SIGNATURE_PREFIX = utf8.encode('peerbus/1');
+const SIGNATURE_PREFIX = utf8Of('peerbus/1');
 
 /** SHA-256 of a network's name. */
 export function networkHash(cryptography: Cryptography, network: string): Uint8Array {
-  return cryptography.sha256(utf8.encode(network));
+  return cryptography.sha256(utf8Of(network));
 }
 
 /** What is really signed, so that a signature made for one purpose or network is worthless for any other. */
 export function signedBytes(network: Uint8Array, domain: string, bytes: Uint8Array): Uint8Array {
-  const name = utf8.encode(domain);
-  if (typeof domain !== 'string' || name.length === 0 || name.length > 255) {
+  const name = typeof domain === 'string' ? utf8Of(domain) : EMPTY;
+  if (name.length === 0 || name.length > 255) {
     throw new PeerbusError('BAD_OPTION', "A domain must be 1 to 255 bytes long, such as 'scores/result/1'.");
   }
   // A string would be copied as zeros, and so all strings of one length would share a signature.

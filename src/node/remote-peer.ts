@@ -62,7 +62,9 @@ export class RemotePeer implements Peer {
 
   get stats(): PeerStats {
     const { link, counters, queued } = this.#session;
-    return { bytesSent: link.bytesSent, bytesReceived: link.bytesReceived, ...counters, queued };
+    const { bytesSent, bytesReceived } = link;
+    const { messagesSent, messagesReceived, unhandled, dropped } = counters;
+    return { bytesSent, bytesReceived, messagesSent, messagesReceived, unhandled, dropped, queued };
   }
 
   get connected(): boolean {

@@ -1,5 +1,6 @@
 import { sha256 } from '@noble/hashes/sha2.js';
 import { PeerbusError } from '../node/errors.js';
+import { utf8Of } from './characters.js';
 
 const HASH_SIZE = 32;
 /** HKDF numbers its blocks in one byte. */
@@ -79,7 +80,7 @@ export abstract class Cryptography {
     if (typeof label !== 'string' || !Number.isInteger(length) || length < 1 || length > MAX_EXPANDED) {
       throw new PeerbusError('BAD_OPTION', `A key needs a string as its label, and a length of 1 to ${MAX_EXPANDED}.`);
     }
-    const info = new TextEncoder().encode(label);
+    const info = utf8Of(label);
     const key = new Uint8Array(length);
     let block: Uint8Array = new Uint8Array(0);
     for (let offset = 0; offset < length; offset += HASH_SIZE) {

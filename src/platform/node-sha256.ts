@@ -4,9 +4,9 @@
  */
 
 import { createHash, createHmac, type Hash, type Hmac, hash } from 'node:crypto';
+import { codesOf } from './characters.js';
 
 const BLOCK_SIZE = 64;
-const HASH_SIZE = 32;
 const MAX_SHORT_INPUT = 512;
 
 /** The input is joined here, and wiped after each call. */
@@ -46,9 +46,7 @@ function hashAfter(start: number, parts: readonly Uint8Array[]): Uint8Array {
   }
   const text = hash('sha256', new Uint8Array(scratchBuffer, 0, end), 'binary');
   scratch.fill(0, 0, end);
-  const digest = new Uint8Array(HASH_SIZE);
-  for (let index = 0; index < HASH_SIZE; index++) digest[index] = text.charCodeAt(index);
-  return digest;
+  return codesOf(text);
 }
 
 function streamed(state: Hash | Hmac, parts: readonly Uint8Array[]): Uint8Array {

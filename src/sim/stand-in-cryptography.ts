@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import { cryptography as real } from '#platform';
 import { concat, equalBytes } from '../platform/bytes.js';
+import { codesOf } from '../platform/characters.js';
 import { type Aead, type AgreementKey, Cryptography, type SigningKey } from '../platform/cryptography.js';
 
 /**
@@ -23,11 +24,11 @@ export class StandInCryptography extends Cryptography {
 
   signingKey(secret: Uint8Array): SigningKey {
     const { publicKey } = equalBytes(secret, this.own.secret) ? this.own : real.signingKey(secret);
-    return { publicKey, sign: (message) => new Uint8Array(signatureOf(publicKey, message)) };
+    return { publicKey, sign: (message) => signatureOf(publicKey, message) };
   }
 
   verify(publicKey: Uint8Array, message: Uint8Array, signature: Uint8Array): boolean {
-    return publicKey.length === 32 && signatureOf(publicKey, message).equals(signature);
+    return publicKey.length === 32 && equalBytes(signatureOf(publicKey, message), signature);
   }
 
   agreementKey(secret: Uint8Array, ephemeral?: boolean): AgreementKey {
@@ -39,7 +40,7 @@ export class StandInCryptography extends Cryptography {
   }
 }
 
-/** 64 bytes, as long as a real one. */
-function signatureOf(publicKey: Uint8Array, message: Uint8Array): Buffer {
-  return hash('sha512', concat([publicKey, message]), 'buffer');
+/** 64 bytes, as long as a real one. They come as a string, which is less work for the collector than a buffer. */
+function signatureOf(publicKey: Uint8Array, message: Uint8Array): Uint8Array {
+  return codesOf(hash('sha512', concat([publicKey, message]), 'binary'));
 }
