@@ -5,6 +5,7 @@ import {
   type Events,
   inject,
   LocalNode,
+  Logger,
   type MessageType,
   type Peer,
   PeerbusError,
@@ -46,9 +47,11 @@ export type { BroadcastPluginOptions, PublishOptions } from './options.js';
 export class Broadcast {
   private readonly node = inject(LocalNode);
   private readonly clock = inject(Clock);
+  private readonly log = inject(Logger);
   private readonly seams = inject(Seams);
   private readonly settings: Settings;
   private readonly engine: Engine;
+  private hasWarned = false;
 
   constructor(options: BroadcastPluginOptions = {}) {
     this.settings = settingsOf(options, this.node.limits);
@@ -128,10 +131,19 @@ export class Broadcast {
       const problem = `${quoted(type.name)} is ${payload.length} B, over the ${maxSize} B that may be published`;
       throw new PeerbusError('MESSAGE_TOO_LARGE', `${problem}. Raise the option 'maxSize' of Broadcast on every node.`);
     }
+    this.warnIfAlone();
     const { self = false, channel, ttl = this.settings.ttl } = options;
     const { name, codec, priority, compress, relay, datagram } = type;
     const signed = { author: this.node.id, name, codec: codec.name, channel, expires: this.clock.wall() + ttl, ttl };
     return this.engine.publish({ ...signed, priority, compress, relay, datagram }, payload, self);
+  }
+
+  /** Having peers and reaching none of them looks like success, unless the caller reads the result. */
+  private warnIfAlone(): void {
+    if (this.hasWarned || this.node.peers.size === 0) return;
+    for (const peer of this.node.peers.values()) if (peer.supports(PROTOCOL)) return;
+    this.hasWarned = true;
+    this.log.warn("A publish reaches no other node, since no peer runs Broadcast. Add it to every node's 'plugins'.");
   }
 
   private copy(frame: Uint8Array, { peer }: Context): unknown {

@@ -17,6 +17,20 @@ describe.each(['kadcast', 'flood'] as const)('%s', (mode) => {
     expect([a.heard, b.heard]).toEqual([['from b'], ['from a']]);
   });
 
+  simulated('a publish warns once if there are peers, and none has the plugin', async (sim) => {
+    const { logger, matching } = recordingLogger();
+    const { node, broadcast } = await add(sim, { mode }, { logger });
+    await broadcast.publish(News, 'to nobody');
+    const able = await node.connect((await add(sim, { mode })).node.addresses);
+    await node.connect((await sim.add()).addresses);
+    await broadcast.publish(News, 'to one of two');
+    expect(matching(/no peer runs Broadcast/)).toEqual([]);
+    await able.disconnect();
+    await broadcast.publish(News, 'lost');
+    await broadcast.publish(News, 'lost too');
+    expect(matching(/no peer runs Broadcast/)).toHaveLength(1);
+  });
+
   behaviour('publishes that nobody awaits all arrive, although the node closes at once', async (world) => {
     const { a, b } = await pair(world, options, options);
     const { heard } = listen(b);
