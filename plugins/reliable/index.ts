@@ -10,6 +10,7 @@ import {
   type Peer,
   PeerbusError,
   plugin,
+  rules,
   Seams,
   Store,
   type TypeName,
@@ -167,7 +168,7 @@ export class Reliable {
   }
 
   private addressee(to: NodeList): string {
-    const [target, another] = parseTargets(to);
+    const [target, another] = rules.strings.test(to) ? parseTargets(to) : [];
     if (target?.id === undefined || another || target.id === this.node.id) {
       throw new PeerbusError(
         'BAD_ADDRESS',

@@ -48,7 +48,9 @@ export class Router {
   /** Adds a handler, and returns a function that removes it. */
   add(type: Type, handler: Registration['handler'], options: HandlerOptions = {}): () => void {
     if (!['message', 'request', 'stream'].includes(type?.kind) || typeof handler !== 'function') {
-      throw new PeerbusError('BAD_OPTION', 'on() takes a type from message(), request() or stream(), and a function.');
+      const problem = 'on() takes a type from message(), request() or stream(), and a function.';
+      const advice = typeof type === 'string' ? ' For an event such as peerConnect, use node.events.on().' : '';
+      throw new PeerbusError('BAD_OPTION', problem + advice);
     }
     checkOptions(`the handler of ${quoted(type.name)}`, options, { concurrency: rules.integer(1) });
     const route = this.routes.get(type.name) ?? { type, handlers: [], turnstile: undefined };

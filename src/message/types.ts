@@ -141,7 +141,8 @@ function checkedName(name: TypeName): string {
 function checkCodec(name: TypeName, codec: Codec<unknown>): void {
   const named = typeof codec?.name === 'string' && isTypeName(codec.name);
   if (named && typeof codec.encode === 'function' && typeof codec.decode === 'function') return;
-  const advice = typeof codec === 'function' ? 'Call it: write json(), not json.' : 'Options come after the codecs.';
+  let advice = typeof codec === 'function' ? 'Call it: write json(), not json.' : 'Options come after the codecs.';
+  if ('~standard' in Object(codec)) advice = 'A schema goes inside one: write msgpack(schema) or json(schema).';
   throw new PeerbusError(
     'BAD_OPTION',
     `The codec of ${quoted(name)} must be { name, encode, decode }, with a name of at most ${MAX_NAME_LENGTH} ` +

@@ -1,11 +1,21 @@
 import { type Address, parseAddress, parseId } from '../identity/address.js';
+import { rules } from './check-options.js';
 import { PeerbusError } from './errors.js';
+import { isPromise } from './promises.js';
 import { shortId } from './wording.js';
 
 /** One node: by id, by addresses, or by both. */
 export interface DialTarget {
   readonly id: string | undefined;
   readonly addresses: readonly Address[];
+}
+
+/** What stands where strings should, and the usual cause of that. */
+function describe(items: unknown[]): string {
+  if (items.length === 0) return "an empty list (a node has addresses only if given 'listen')";
+  const stray = items.find((item) => typeof item !== 'string');
+  if (stray === undefined || isPromise(stray)) return `${stray ? 'a promise' : stray} (is an await missing?)`;
+  return rules.object.test(stray) ? "an object (of a node or a peer, pass its 'addresses' or its 'id')" : 'no string';
 }
 
 /**
@@ -15,7 +25,7 @@ export interface DialTarget {
 export function parseTarget(target: string | readonly string[]): DialTarget {
   const items: unknown[] = [target].flat();
   if (items.length === 0 || items.some((item) => typeof item !== 'string')) {
-    const problem = items.length === 0 ? "an empty list (a node has addresses only if given 'listen')" : 'no string';
+    const problem = describe(items);
     throw new PeerbusError('BAD_ADDRESS', `connect() takes an address, a list of them, or an id, but got ${problem}.`);
   }
   const ids = new Set<string>();

@@ -55,8 +55,17 @@ export const NODE_RULES: Record<keyof NodeOptions, OptionRule> = {
   },
 };
 
+const USE_LISTEN = "Write listen: 'tcp://HOST:PORT'";
+const USE_DISCOVERY = "Add configure(Discovery, { seeds }), from 'peerbus/discovery', to 'plugins'";
+
+/** What people bring from other libraries and from the command's settings, and no nearest name would mend. */
+const MISPLACED = { port: USE_LISTEN, host: USE_LISTEN, seeds: USE_DISCOVERY, bootstrap: USE_DISCOVERY };
+
 /** Throws `BAD_OPTION` for an unknown option, or one of the wrong kind. */
 export function checkNodeOptions(options: NodeOptions): void {
+  for (const [key, advice] of Object.entries(MISPLACED)) {
+    if (key in Object(options)) throw new PeerbusError('BAD_OPTION', `createNode() has no option '${key}'. ${advice}.`);
+  }
   checkOptions('createNode()', options, NODE_RULES);
 }
 

@@ -4,6 +4,16 @@ import { type Address, formatAddress, parseAddress } from '../identity/address.j
 import { isWildcard } from '../identity/ip.js';
 import { coded, PeerbusError } from './errors.js';
 
+/** Where the transport of a scheme comes from, for the error of a node that lacks it. */
+const BUNDLED = new Map([
+  ['ws', "Ws, from 'peerbus/websocket',"],
+  ['wss', "Ws, from 'peerbus/websocket',"],
+  ['quic', "Quic, from 'peerbus/quic',"],
+  ['kcp', "Kcp, from 'peerbus/kcp',"],
+  ['utp', "Utp, from 'peerbus/utp',"],
+  ['nats', "Nats, from 'peerbus/nats',"],
+]);
+
 /** A node's transports by scheme, and the listeners that it has opened on them. */
 export class Transports {
   private readonly byScheme = new Map<string, LinkTransport>();
@@ -19,7 +29,9 @@ export class Transports {
     if (transport) return transport;
     const known = [...this.byScheme.keys()].map((scheme) => `${scheme}://`).join(', ') || 'none';
     const problem = `No transport serves ${address.scheme}:// addresses (this node has: ${known})`;
-    throw new PeerbusError('BAD_ADDRESS', `${problem}. Check the spelling, or add that transport to 'plugins'.`);
+    const bundled = BUNDLED.get(address.scheme);
+    const advice = bundled ? `Add ${bundled}` : 'Check the spelling, or add that transport';
+    throw new PeerbusError('BAD_ADDRESS', `${problem}. ${advice} to 'plugins'.`);
   }
 
   /**

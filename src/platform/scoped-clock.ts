@@ -26,6 +26,10 @@ export class ScopedClock extends Clock {
   }
 
   after(delay: number, callback: () => unknown): Timer {
+    // In the order of `setInterval`, the timer would fail a thousand times a second.
+    if (typeof delay === 'function') {
+      throw new PeerbusError('BAD_OPTION', 'after() and every() take the milliseconds first, and then the callback.');
+    }
     if (this.closed) return NO_TIMER;
     const timer = this.source.after(delay, () => {
       this.timers.delete(timer);

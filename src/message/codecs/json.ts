@@ -17,6 +17,7 @@ const CLOSE = 0x7d;
 export const json: StructuredCodecFactory = structured('json', (limits) => ({
   encode(value) {
     if (value === undefined) return EMPTY;
+    if (value instanceof Promise) throw cannotEncode([], 'is a Promise. Await it first');
     const bytes = utf8.encode(stringify(value));
     const problem = scan(bytes, limits);
     if (problem) throw cannotEncode([], problem);
