@@ -1,7 +1,8 @@
 /** The one file that knows the NATS client. */
 
+import { checkServerIdentity, type PeerCertificate } from 'node:tls';
 import type { NatsConnection } from '@nats-io/transport-node';
-import { type Logger, PeerbusError, printable } from '../../src/core.js';
+import { type Logger, PeerbusError, parseAddress, printable, scopeOf } from '../../src/core.js';
 import type { NatsOptions } from './options.js';
 
 const RECONNECT_WAIT = 250;
@@ -43,7 +44,7 @@ export class Bus {
       servers,
       name,
       timeout,
-      ...(tls && { tls }),
+      ...(tls && { tls: { ...tls, ...identityCheck(servers) } }),
       // As functions, the secrets are in no field of the client that an error or a dump could show.
       authenticator: [
         ...(user ? [nats.usernamePasswordAuthenticator(user, password)] : []),
@@ -109,6 +110,22 @@ export class Bus {
       }
     }
   }
+}
+
+/**
+ * For a server that is given by its IP address the client tells TLS no host, and Node then looks for `localhost` in the
+ * certificate. Nor does it say which server it has dialed, so any that was given without a name will do.
+ */
+function identityCheck(servers: readonly string[]): object {
+  const hosts = servers.map((server) => parseAddress(server.includes('://') ? server : `nats://${server}`).host);
+  const unnamed = hosts.filter((host) => scopeOf(host) !== 'name');
+  return {
+    checkServerIdentity(name: string, certificate: PeerCertificate): Error | undefined {
+      const candidates = name === 'localhost' && unnamed.length > 0 ? unnamed : [name];
+      const errors = candidates.map((host) => checkServerIdentity(host, certificate));
+      return errors.includes(undefined) ? undefined : errors[0];
+    },
+  };
 }
 
 function isBounce(message: { data: Uint8Array; headers?: { code: number } }): boolean {

@@ -10,13 +10,13 @@ function der(tag: number, ...parts: Buffer[]) {
 }
 const sequence = (...parts: Buffer[]) => der(0x30, ...parts);
 
-/** A new self-signed certificate for `localhost` and 127.0.0.1, as PEM. It is P-256, which browsers take too. */
-export function loopbackCertificate() {
+/** A new self-signed certificate for `host` and 127.0.0.1, as PEM. It is P-256, which browsers take too. */
+export function loopbackCertificate(host = 'localhost') {
   const { publicKey, privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
   const ecdsaWithSha256 = sequence(hex('06082a8648ce3d040302'));
   const name = sequence(der(0x31, sequence(hex('0603550403'), der(0x0c, Buffer.from('localhost')))));
   const validity = sequence(der(0x17, Buffer.from('200101000000Z')), der(0x18, Buffer.from('99991231235959Z')));
-  const hosts = sequence(der(0x82, Buffer.from('localhost')), der(0x87, Buffer.of(127, 0, 0, 1)));
+  const hosts = sequence(der(0x82, Buffer.from(host)), der(0x87, Buffer.of(127, 0, 0, 1)));
   const extensions = der(0xa3, sequence(sequence(hex('0603551d11'), der(0x04, hosts))));
   const versionAndSerial = hex('a003020102020101');
   const key = publicKey.export({ type: 'spki', format: 'der' });
