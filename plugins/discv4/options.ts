@@ -4,7 +4,7 @@ import { type Enode, parseEnode } from '../rlpx/index.js';
 import { type ListName, parseListName } from './dns-entries.js';
 import { Enr } from './enr.js';
 import { familyOf, isIp } from './ip.js';
-import { type ResolveTxt, systemResolveTxt } from './txt.js';
+import type { ResolveTxt } from './txt.js';
 
 /** Options of `Discv4`. Times are milliseconds. A list may also be one string with commas or spaces in it. */
 export interface Discv4Options {
@@ -35,7 +35,7 @@ export interface Settings {
   readonly bootnodes: readonly Enode[];
   readonly lists: readonly ListName[];
   readonly listen: readonly Endpoint[] | undefined;
-  readonly resolveTxt: ResolveTxt;
+  readonly resolveTxt: ResolveTxt | undefined;
   readonly acceptNode: (node: Enode) => boolean;
   readonly requireRecord: boolean;
   readonly queryTimeout: number;
@@ -61,7 +61,7 @@ export function settingsFrom(options: Discv4Options): Settings {
     bootnodes: entriesOf(options.bootnodes).map(parseNode),
     lists: entriesOf(options.lists).map(parseListName),
     listen: options.listen === undefined ? undefined : endpointsOf(entriesOf(options.listen)),
-    resolveTxt: options.resolveTxt ?? systemResolveTxt,
+    resolveTxt: options.resolveTxt,
     acceptNode: options.acceptNode ?? (() => true),
     requireRecord: options.requireRecord ?? false,
     queryTimeout: options.queryTimeout ?? 1000,
