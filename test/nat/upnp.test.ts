@@ -56,6 +56,13 @@ test('a gateway that takes only permanent mappings, and whose port is taken, sti
   expect(seconds).toBe(3600);
 });
 
+test('a port that the gateway uses itself is exchanged for another', async () => {
+  const gateway = await gatewayOf((response, body) =>
+    body.includes('<NewExternalPort>7400<') ? fault(response, 729) : response.end(),
+  );
+  expect((await gateway.map(PORT, WANTED)).externalPort).not.toBe(7400);
+});
+
 test("a gateway's refusals end, and its words stay text", async () => {
   let calls = 0;
   const gateway = await gatewayOf((response) => fault(response, 718, `\x1b[2J${++calls}`));

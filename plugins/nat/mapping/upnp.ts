@@ -11,8 +11,8 @@ const SSDP = { host: '239.255.255.250', port: 1900 };
 const SEARCH_WAITS = [400, 1100];
 const MAX_ATTEMPTS = 4;
 const ONLY_PERMANENT_LEASES = '725';
-/** The port is forbidden, or another machine's. */
-const PORT_REFUSALS = ['606', '718'];
+/** The port is forbidden, another machine's, or the gateway's own. */
+const PORT_REFUSALS = ['606', '718', '729'];
 const FIRST_FREE_PORT = 1024;
 
 /** A gateway's own refusal. */
