@@ -6,6 +6,7 @@ import { checkOptions, type Logger, PeerbusError, systemServices } from '../../s
 import { type TextChannel, webSocketChannel } from './channel.js';
 import { dataOf, disclose, reasonOf, statusOf } from './failures.js';
 import { bindingOf, GUARD_RULES, Guard, type GuardOptions, MAX_CONNECTIONS } from './guard.js';
+import { IncomingRequest } from './incoming-request.js';
 import { stringify } from './json.js';
 import { Leases } from './leases.js';
 import { Seats } from './seats.js';
@@ -111,7 +112,9 @@ export async function serveGuarded(
     }
   }
 
-  const server = createServer(TIMEOUTS, (request, response) => respond(request, response, false));
+  const server = createServer({ ...TIMEOUTS, IncomingMessage: IncomingRequest }, (request, response) =>
+    respond(request, response, false),
+  );
   server.on('checkContinue', (request, response) => respond(request, response, true)).on('upgrade', upgrade);
   const seats = new Seats(server, options.maxConnections ?? MAX_CONNECTIONS);
   const close = closeServer(server);

@@ -71,12 +71,17 @@ export async function verifyToken(token: string, secret: Uint8Array, maxAge: num
   const { jwtVerify } = await import('jose');
   const now = nowInSeconds();
   const checks = { algorithms: [ALGORITHM], requiredClaims: ['iat'], currentDate: new Date(now * 1000) };
-  const { payload } = await jwtVerify<{ namespaces?: string[] }>(token, secret, checks).catch((error) => {
+  // The tolerance is for 'nbf'. The library applies it to 'exp' too, which is therefore checked again below.
+  const { payload } = await jwtVerify<{ namespaces?: string[] }>(token, secret, {
+    ...checks,
+    clockTolerance: SKEW,
+  }).catch((error) => {
     if (error.code === 'ERR_JWT_EXPIRED') throw refusal('has expired');
     if (error.code === 'ERR_JWT_CLAIM_VALIDATION_FAILED') throw refusal(`has no valid '${error.claim}'`);
     throw refusal(`is not a JWT signed with ${ALGORITHM} under this server's secret`);
   });
   const { iat = 0, exp, namespaces } = payload;
+  if (exp !== undefined && exp <= now) throw refusal('has expired');
   if (iat > now + SKEW) throw refusal('was issued in the future, by this clock');
   if (exp === undefined && now - iat > SKEW) throw refusal(`has no 'exp', and is older than ${SKEW} s`);
   if (exp !== undefined && (exp - iat) * 1000 > maxAge) throw refusal(`lasts longer than 'maxTokenAge', ${maxAge} ms`);

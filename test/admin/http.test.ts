@@ -65,6 +65,15 @@ async function statuses(url: string, headers: object) {
 }
 
 describe('routes', () => {
+  test("a request that offers HTTP/2, as Java's do, is served as any other", async () => {
+    const { url, node } = await serve();
+    const offer = { connection: 'Upgrade, HTTP2-Settings', upgrade: 'h2c', 'http2-settings': 'AAMAAABk' };
+    for (const body of [INFO, [INFO, ' '.repeat(200_000)]]) {
+      expect(await send(url, 'POST /rpc', offer, body)).toMatchObject({ body: { result: { id: node.id } } });
+    }
+    expect(await send(url, 'GET /peers', offer)).toMatchObject({ status: 200 });
+  });
+
   test('JSON-RPC is posted to / or /rpc, and has no subscriptions there', async () => {
     const { url, node } = await serve();
     expect(await send(url, 'POST /', {}, INFO)).toMatchObject({ status: 200, body: { result: { id: node.id } } });
@@ -177,6 +186,13 @@ describe('guards', () => {
   ])('a token that %s is refused', async (_, token) => {
     const { url } = await serve();
     expect(await statuses(url, { authorization: token() && `Bearer ${token()}` })).toEqual([401, 401, 401]);
+  });
+
+  test("a token's nbf may be as far ahead of this clock as its iat", async () => {
+    const { url } = await serve();
+    const ahead = (by: number) => ({ authorization: `Bearer ${jwt((now) => ({ iat: now, nbf: now + by }))}` });
+    expect(await send(url, 'GET /peers', ahead(50))).toMatchObject({ status: 200 });
+    expect(await send(url, 'GET /peers', ahead(600))).toMatchObject({ status: 401 });
   });
 
   test('a token from months ago holds until its exp, in a header or in the query', async () => {
