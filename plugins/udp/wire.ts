@@ -1,6 +1,7 @@
 import { inflateRawSync } from 'node:zlib';
 import { peerbus } from '#proto/udp';
 import {
+  concat,
   type MessageType,
   message,
   type Payload,
@@ -89,7 +90,8 @@ export function decodeMessage(
     const { name, opcode, codec, deflated, value } = wire.Message.decode(bytes);
     if (!name === !opcode || Math.max(name.length, codec.length) > MAX_NAME_LENGTH) return undefined;
     if (deflated && maxInflated === 0) return undefined;
-    const plain = deflated ? inflateRawSync(value, { maxOutputLength: maxInflated }) : value;
+    // Copied, since zlib gives a short result as a view of its whole working buffer.
+    const plain = deflated ? concat([inflateRawSync(value, { maxOutputLength: maxInflated })]) : value;
     // An absent field is a shared, frozen array, and no `Uint8Array`.
     return { name: name || opcode, codec, value: plain.length > 0 ? plain : new Uint8Array(0) };
   } catch {

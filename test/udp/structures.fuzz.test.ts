@@ -1,6 +1,8 @@
+import { deflateRawSync } from 'node:zlib';
 import fc from 'fast-check';
 import { systemServices } from 'peerbus';
 import { afterEach, expect, test, vi } from 'vitest';
+import { peerbus } from '#proto/udp';
 import { Budget } from '../../plugins/udp/budget.js';
 import { Cipher, MATERIAL_SIZE, PACKET_OVERHEAD } from '../../plugins/udp/cipher.js';
 import { Parcel } from '../../plugins/udp/parcel.js';
@@ -92,6 +94,11 @@ test('arbitrary bytes are no packet and no message, or well-formed ones', () => 
     if (message) expect([Boolean(message.name), message.value instanceof Uint8Array]).toEqual([true, true]);
   });
   fc.assert(property, runs(500));
+});
+
+test("a short inflated message does not hold zlib's working buffer", () => {
+  const message = { name: 'a', deflated: true, value: deflateRawSync(pattern(300)) };
+  expect(decodeMessage(peerbus.udp.Message.encode(message).finish(), 300).value.buffer.byteLength).toBeLessThan(16_384);
 });
 
 test('the key changes with the epoch, and late packets of the last one still open', () => {
