@@ -55,13 +55,22 @@ export function fitsMessage(type: Reflected, known = new Map<Reflected, Fits>())
   const fields = new Map<string, Fits>();
   const fits: Fits = (value, depth) => {
     if (typeof value !== 'object' || value?.constructor !== Object || depth > MAX_DEPTH) return false;
-    // Its constructor has shown it to be a plain object.
-    for (const key in value) if (!fields.get(key)?.((value as Record<string, unknown>)[key], depth + 1)) return false;
+    let index = 0;
+    for (const key in value) {
+      // Values mostly list their fields in the type's order, which spares a look-up.
+      const check = names[index] === key ? checks[index] : fields.get(key);
+      index++;
+      // Its constructor has shown it to be a plain object.
+      if (!check?.((value as Record<string, unknown>)[key], depth + 1)) return false;
+    }
     return true;
   };
   // A type may hold itself, so it is known before its fields are.
   known.set(type, fits);
   for (const field of fieldsArray) fields.set(field.name, fitsField(field, known));
+  // As keys, the names are interned, and so compare by identity.
+  const names = Object.keys(Object.fromEntries(fields));
+  const checks = names.map((name) => fields.get(name));
   return fits;
 }
 

@@ -1,13 +1,16 @@
 import { allocate } from '#platform';
+import { view } from '../../platform/bytes.js';
 
 /** A writer that has held more is let go, and its buffer with it. */
 const MAX_KEPT = 64 * 1024;
+/** Up to this length, a loop copies sooner than a view can be made. */
+const MAX_LOOPED = 64;
 
-/** The parts of protobufjs's `Writer` that are used here. Before version 8 it has no `finishInto`. */
+/** The parts of protobufjs's `Writer` that are used here. Before version 8 it has no buffer. */
 interface Writer {
   finish(): Uint8Array;
-  readonly len?: number;
-  finishInto?(bytes: Uint8Array): unknown;
+  readonly buf?: Uint8Array;
+  readonly pos?: number;
   reset?(): unknown;
 }
 
@@ -19,10 +22,11 @@ export function reusingWriter<T>(type: { encode(value: T, writer?: Writer): Writ
     // So one that a throw leaves half full is not used again, nor one in use by a getter that encodes.
     idle = undefined;
     const writer = type.encode(value, given);
-    const { len } = writer;
-    if (len === undefined || len > MAX_KEPT || !writer.finishInto || !writer.reset) return writer.finish();
-    const bytes = allocate(len);
-    writer.finishInto(bytes);
+    const { buf, pos } = writer;
+    if (!buf || pos === undefined || pos > MAX_KEPT || !writer.reset) return writer.finish();
+    const bytes = allocate(pos);
+    if (pos > MAX_LOOPED) bytes.set(view(buf, 0, pos));
+    else for (let index = 0; index < pos; index++) bytes[index] = buf[index] as number;
     writer.reset();
     idle = writer;
     return bytes;
