@@ -39,6 +39,8 @@ export function lookupsUnderCollusion({ seed, nodes, lookups, options }: Collusi
 
 /** A class whose instances all know each other's signed records. */
 function conspiracy(): typeof Kademlia {
+  // The handler is internal, so the compiler would not notice if the method below overrode nothing.
+  if (!('onFind' in Kademlia.prototype)) throw new Error('Kademlia has no onFind for the colluders to override.');
   const members: { readonly position: number; readonly record: Uint8Array }[] = [];
   return class Colluder extends Kademlia {
     constructor(options?: KademliaOptions) {
@@ -53,7 +55,7 @@ function conspiracy(): typeof Kademlia {
       });
     }
 
-    protected override onFind({ target, count }: { target: Uint8Array; count: number }): { records: Uint8Array[] } {
+    protected onFind({ target, count }: { target: Uint8Array; count: number }): { records: Uint8Array[] } {
       const goal = leadingBits(target);
       members.sort((a, b) => (a.position ^ goal) - (b.position ^ goal));
       return { records: members.slice(0, count).map(({ record }) => record) };
