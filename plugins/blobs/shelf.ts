@@ -128,7 +128,7 @@ export class Shelf {
     if (listed) this.announced.add(hash);
     else this.announced.delete(hash);
     try {
-      await (listed ? kademlia.announce(topicOf(hash)) : kademlia.withdraw(topicOf(hash)));
+      await (listed ? kademlia.announce(topicOf(hash), { retry: true }) : kademlia.withdraw(topicOf(hash)));
     } catch (thrown) {
       if (!node.signal.aborted) log.warn({ hash, err: thrown }, 'Could not tell Kademlia about a blob');
     }

@@ -68,6 +68,12 @@ export interface PutOptions extends LookupOptions {
   readonly ttl?: number | undefined;
 }
 
+/** Options of `announce`. */
+export interface AnnounceOptions extends LookupOptions {
+  /** Goes on renewing although the call fails, until `withdraw`. Default `false`. */
+  readonly retry?: boolean | undefined;
+}
+
 /** Options of `get` and `getAll`. */
 export interface GetOptions extends LookupOptions {
   /** Only the value that the node with this id has put. */
@@ -205,9 +211,10 @@ export class Kademlia {
   }
 
   /** Lists this node among the providers of a topic, and keeps it there until `withdraw` or the node closes. */
-  async announce(topic: string, options: LookupOptions = {}): Promise<PutResult> {
+  async announce(topic: string, options: AnnounceOptions = {}): Promise<PutResult> {
     checkKey('announce()', topic);
-    return this.values.announce(topic, signalOf('announce()', options));
+    checkOptions('announce()', options, { signal: rules.signal, retry: rules.boolean });
+    return this.values.announce(topic, options.retry ?? false, options.signal);
   }
 
   /** Takes this node off the providers of a topic. */

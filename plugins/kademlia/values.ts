@@ -36,10 +36,16 @@ interface Finding {
   readonly endpoint: string;
 }
 
+/** A topic that this node announces. */
+interface Topic {
+  renewal: Timer | undefined;
+  /** The calls of `announce` that have not failed, or that asked to go on if they did. */
+  backers: number;
+}
+
 /** Writes and reads values and announcements in the network. */
 export class Values {
-  /** The topics that this node announces, each with its next renewal. */
-  private readonly topics = new Map<string, Timer>();
+  private readonly topics = new Map<string, Topic>();
 
   constructor(
     private readonly parts: Parts,
@@ -68,25 +74,27 @@ export class Values {
     return this.publish(item, signal);
   }
 
-  announce(topic: string, signal?: AbortSignal): Promise<PutResult> {
-    const { clock, random } = this.parts.services;
-    const life = this.announcementLife;
-    const renewal = clock.after(jitter(random, life / RENEWALS), () => this.announce(topic));
-    this.topics.get(topic)?.cancel();
-    this.topics.set(topic, renewal);
-    return this.publish(this.items.sign(topic, true, this.parts.own.current.bytes, life), signal);
+  async announce(topic: string, retry: boolean, signal: AbortSignal | undefined): Promise<PutResult> {
+    const entry = this.topics.get(topic) ?? { renewal: undefined, backers: 0 };
+    this.topics.set(topic, entry);
+    entry.backers++;
+    try {
+      return await this.renew(topic, entry, signal);
+    } catch (error) {
+      if (!retry && --entry.backers === 0 && this.topics.get(topic) === entry) this.stopRenewing(topic);
+      throw error;
+    }
   }
 
   /** An announcement with no record takes the place of the last. */
   async withdraw(topic: string, signal: AbortSignal | undefined): Promise<void> {
-    this.topics.get(topic)?.cancel();
-    this.topics.delete(topic);
+    this.stopRenewing(topic);
     await this.publish(this.items.sign(topic, true, new Uint8Array(0), this.announcementLife), signal);
   }
 
   /** Announces every topic again, since the record in the announcements is out of date. */
   async reannounce(): Promise<void> {
-    await Promise.all([...this.topics.keys()].map((topic) => this.announce(topic)));
+    await Promise.all([...this.topics].map(([topic, entry]) => this.renew(topic, entry)));
   }
 
   async providers(topic: string, signal: AbortSignal | undefined): Promise<NodeRecord[]> {
@@ -133,6 +141,19 @@ export class Values {
   private get announcementLife(): number {
     const { republishInterval, maxTtl } = this.parts.services.settings;
     return Math.min(RENEWALS * republishInterval, maxTtl);
+  }
+
+  private renew(topic: string, entry: Topic, signal?: AbortSignal): Promise<PutResult> {
+    const { clock, random } = this.parts.services;
+    const life = this.announcementLife;
+    entry.renewal?.cancel();
+    entry.renewal = clock.after(jitter(random, life / RENEWALS), () => this.renew(topic, entry));
+    return this.publish(this.items.sign(topic, true, this.parts.own.current.bytes, life), signal);
+  }
+
+  private stopRenewing(topic: string): void {
+    this.topics.get(topic)?.renewal?.cancel();
+    this.topics.delete(topic);
   }
 
   private async publish(item: Item, signal: AbortSignal | undefined): Promise<PutResult> {

@@ -15,7 +15,7 @@ export class Listing {
     const { kademlia, topic } = this;
     if (listed === this.listed) return;
     this.listed = listed;
-    const told = listed ? kademlia.announce(topic) : kademlia.withdraw(topic);
+    const told = listed ? kademlia.announce(topic, { retry: true }) : kademlia.withdraw(topic);
     told.catch((err) => this.log.debug({ err, topic }, 'The network could not be told.'));
   }
 }

@@ -154,3 +154,22 @@ test('mistakes in a call are coded errors that name the way out', () =>
     }
     expect(kademlia.record.attributes.size).toBe(0);
   }));
+
+test.each([false, true])('an announcement that was refused is renewed only with retry: %s', (retry) =>
+  inSim(
+    async (sim) => {
+      const holder = await join(sim, undefined, { maxTtl: MINUTE });
+      const author = await join(sim, holder, { republishInterval: 5 * MINUTE });
+      await expect(kad(author).announce('files', retry ? { retry } : {})).rejects.toMatchObject({
+        code: 'VALUE_REFUSED',
+      });
+      await sim.sleep(MINUTE);
+      let renewals = 0;
+      holder.events.on('message', ({ name, direction }) => name === Put.name && direction === 'in' && renewals++);
+      await sim.sleep(20 * MINUTE);
+      expect(renewals > 0).toBe(retry);
+      expect(idsOf(await kad(author).providers('files'))).toEqual(retry ? [author.id] : []);
+    },
+    { offences: retry },
+  ),
+);
