@@ -1,5 +1,6 @@
 import type { Clock, LocalNode, Logger, Timer } from '../../src/core.js';
 import type { Kademlia, LookupOptions, PutResult, StoredValue } from '../kademlia/index.js';
+import type { Validation } from '../validation/index.js';
 import { isCurrent, type Proof, type Proofs } from './proof.js';
 
 const PREFIX = 'eth-identity/1/';
@@ -8,6 +9,15 @@ const FIRST_PAUSE = 1000;
 const GROWTH = 8;
 /** An entry outlasts this many of its renewals. */
 const RENEWALS = 3;
+/** As for a forged value. */
+const POINTS_FOR_FALSE_ENTRY = 50;
+
+interface Services {
+  readonly node: LocalNode;
+  readonly clock: Clock;
+  readonly log: Logger;
+  readonly validation: Validation | undefined;
+}
 
 /**
  * The nodes of each address, in Kademlia. An entry has two signatures: the node's on the value, and in it the account's
@@ -17,7 +27,7 @@ export class Directory {
   private timer: Timer | undefined;
 
   constructor(
-    private readonly services: { readonly node: LocalNode; readonly clock: Clock; readonly log: Logger },
+    private readonly services: Services,
     private readonly kademlia: Kademlia,
     private readonly proofs: Proofs,
     private readonly ttl: number,
@@ -57,7 +67,12 @@ export class Directory {
 
   private proofIn({ key, value, author }: StoredValue): Proof | undefined {
     const proof = this.proofs.read(value, author);
-    return proof && key === keyOf(proof.address) && isCurrent(proof, this.services.clock.wall()) ? proof : undefined;
+    const { node, clock, validation } = this.services;
+    if (proof && key === keyOf(proof.address)) return isCurrent(proof, clock.wall()) ? proof : undefined;
+    // A holder that lacks this plugin passes it on in good faith. Absent authors cost nothing, and would fill the bans.
+    const peer = node.peers.get(author);
+    if (peer) validation?.penalize(peer, POINTS_FOR_FALSE_ENTRY, 'It signed a false eth-identity entry.');
+    return undefined;
   }
 }
 

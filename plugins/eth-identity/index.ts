@@ -16,6 +16,7 @@ import {
   rules,
 } from '../../src/core.js';
 import { Kademlia, type LookupOptions, type PutResult } from '../kademlia/index.js';
+import { Validation } from '../validation/index.js';
 import { checkedEthAddress } from './account.js';
 import { Directory } from './directory.js';
 import { type EthIdentityOptions, type Settings, settingsFrom } from './options.js';
@@ -106,9 +107,9 @@ export class EthIdentity {
 
   async startup(): Promise<void> {
     // Unlike an optional injection, this also finds a Kademlia that a later plugin has installed.
-    const { node, clock, log } = this;
     const kademlia = this.plugins.find(Kademlia);
-    this.directory = kademlia && new Directory({ node, clock, log }, kademlia, this.proofs, this.settings.ttl);
+    const services = { node: this.node, clock: this.clock, log: this.log, validation: this.plugins.find(Validation) };
+    this.directory = kademlia && new Directory(services, kademlia, this.proofs, this.settings.ttl);
     await this.own?.start();
     this.keepListed();
   }

@@ -12,6 +12,7 @@ import { Discovery } from 'peerbus/discovery';
 import { EthIdentity, type EthIdentityOptions } from 'peerbus/eth-identity';
 import { Kademlia } from 'peerbus/kademlia';
 import { type SimNodeOptions, type Simulation, simulate } from 'peerbus/sim';
+import { Validation } from 'peerbus/validation';
 import { describe, expect, test } from 'vitest';
 import { accountOf, signerOf } from '../../plugins/eth-identity/account.js';
 import { Proofs } from '../../plugins/eth-identity/proof.js';
@@ -291,3 +292,17 @@ describe('lookup', () => {
       await expect(eth(await add(sim, {})).find(addressOf(1))).rejects.toMatchObject({ code: 'UNSUPPORTED' });
     }));
 });
+
+test('a peer that signs false entries is banned, and a node that passes them on loses nothing', () =>
+  inSim(async (sim) => {
+    const holder = await join(sim, undefined, {}, { plugins: [EthIdentity] });
+    const [liar, bystander] = [await join(sim, holder), await join(sim, holder)];
+    await liar.connect(holder.addresses);
+    const validation = holder.get(Validation);
+    const lie = (n: number) => kad(liar).put(`eth-identity/1/${addressOf(n).toLowerCase()}`, Uint8Array.of(n));
+    await lie(1);
+    expect(validation.score(liar.id)).toBeGreaterThan(0);
+    expect(await eth(holder).find(addressOf(1))).toEqual([]);
+    await lie(2);
+    expect([validation.isBanned(liar.id), validation.score(bystander.id)]).toEqual([true, 0]);
+  }));
