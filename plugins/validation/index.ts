@@ -238,7 +238,9 @@ export class Validation {
     for (const { buckets, limit } of meters) {
       if ((limit.by ?? 'peer') !== by) continue;
       const id = by === 'origin' ? ctx.origin : ctx.peer.id;
-      if (buckets.take(id)) continue;
+      // The peer has paid for the message that carried this one.
+      const isPaid = !limit.type && ctx.carried && id === ctx.peer.id;
+      if (isPaid || buckets.take(id)) continue;
       if (limit.penalty) {
         const reason = `It passed the rate limit of ${limit.type ? `'${limit.type.name}'` : 'all types'}`;
         this.penalize(id === ctx.peer.id ? ctx.peer : id, limit.penalty, reason);

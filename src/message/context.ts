@@ -9,6 +9,8 @@ export interface Context {
   readonly origin: string;
   /** Whether `peer` answers for it: it is the author, or it claimed to have checked the message that it forwarded. */
   readonly vouched: boolean;
+  /** Whether a plugin such as `Broadcast` carried it, within a message of its own that the hooks have seen too. */
+  readonly carried: boolean;
   /** The channel that it was published on, if any. */
   readonly channel: string | undefined;
   /** The name or opcode of its type. */

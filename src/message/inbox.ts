@@ -134,8 +134,11 @@ export class Inbox implements Waiter, Screener {
     this.exchange.stir();
   }
 
-  /** Takes a message that a plugin carried. */
-  deliver({ origin, vouched, channel, name, codec, bytes, onValid }: Delivery): Promise<DeliveryOutcome> {
+  /** Takes a message that a plugin carried, or else one from a datagram lane. */
+  deliver(
+    { origin, vouched, channel, name, codec, bytes, onValid }: Delivery,
+    carried: boolean,
+  ): Promise<DeliveryOutcome> {
     const { promise, resolve, reject } = deferred<DeliveryOutcome>();
     const description = { name, kind: 'message', codec, replyCodec: '', admission: false } as const;
     const message = new Received(this, description, 0, bytes, DELIVERY_LANE, ++this.order);
@@ -143,7 +146,7 @@ export class Inbox implements Waiter, Screener {
     message.channel = channel;
     message.vouched = vouched === true || origin === this.peer.id;
     message.early = !this.exchange.admitted;
-    message.receipt = { resolve, reject, onValid: () => onValid && this.tellValid(message, onValid) };
+    message.receipt = { carried, resolve, reject, onValid: () => onValid && this.tellValid(message, onValid) };
 
     const limit = this.sizeLimit(name);
     const refusal = message.early ? new PeerbusError('NOT_ADMITTED', 'A delivery needs an admitted peer.') : undefined;

@@ -23,6 +23,8 @@ export interface Recipient {
 
 /** Whoever waits for the end of a delivery. */
 export interface Receipt {
+  /** `false` for a datagram, which came by itself. */
+  readonly carried: boolean;
   onValid(): void;
   resolve(outcome: 'handled' | 'unhandled' | 'refused'): void;
   reject(error: PeerbusError): void;
@@ -85,6 +87,10 @@ export class Received implements Context {
 
   get codec(): string {
     return this.description.codec;
+  }
+
+  get carried(): boolean {
+    return this.receipt?.carried ?? false;
   }
 
   get signal(): AbortSignal {

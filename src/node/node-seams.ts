@@ -121,7 +121,7 @@ export class NodeSeams extends Seams {
       recordMessage(session, 'in', { name, kind: 'message' }, bytes);
       session.stir();
       // The core has reported any failure.
-      return session.inbox.deliver({ origin: peer.id, name, codec, bytes }).then(ignore, ignore);
+      return session.inbox.deliver({ origin: peer.id, name, codec, bytes }, false).then(ignore, ignore);
     };
   }
 
@@ -147,7 +147,7 @@ export class NodeSeams extends Seams {
 
   deliver(delivery: Delivery): Promise<DeliveryOutcome> {
     const session = delivery.peer ? RemotePeer.sessionOf(delivery.peer) : this.#parts.self();
-    if (session) return session.inbox.deliver(delivery);
+    if (session) return session.inbox.deliver(delivery, true);
     return rejected(new PeerbusError('BAD_OPTION', "The 'peer' of a delivery must be one of this node's peers."));
   }
 }

@@ -1,5 +1,7 @@
 import fc from 'fast-check';
 import { configure, createNode, json, message, request, Seams } from 'peerbus';
+import { Broadcast } from 'peerbus/broadcast';
+import { Reliable } from 'peerbus/reliable';
 import { type Simulation, simulate } from 'peerbus/sim';
 import { type RateLimit, Validation } from 'peerbus/validation';
 import { expect, test } from 'vitest';
@@ -59,6 +61,22 @@ test('a limit with no type counts requests and unknown types too, but not replie
     const own = { origin: node.id, name: 'post', codec: 'json', bytes: Post.codec.encode(1) };
     for (const _ of range(3)) expect(await node.get(Seams).deliver(own)).toBe('handled');
   }));
+
+test.each(['peer', 'origin'] as const)('a limit by %s with no type counts a carried message once', (by) =>
+  simulate(OPTIONS, async (sim) => {
+    const plugins = [configure(Broadcast, { mode: 'flood' }), Reliable];
+    const [node, sender] = [await sim.add({ plugins }), await sim.add({ plugins })];
+    const heard: number[] = [];
+    node.on(Post, (n) => heard.push(n));
+    await sender.connect(node.addresses);
+    await sim.sleep(100);
+    node.get(Validation).addRateLimit({ perSecond: 0.01, burst: 6, by });
+    await sender.get(Reliable).send(node.id, Post, 0);
+    for (const n of range(10)) await sender.get(Broadcast).publish(Post, n + 1);
+    await sim.sleep(100);
+    expect(heard).toEqual(range(6));
+  }),
+);
 
 test('a limit by origin follows an author over all forwarders, and spares them', () =>
   simulate(OPTIONS, async (sim) => {
