@@ -50,8 +50,8 @@ export const NODE_RULES: Record<keyof NodeOptions, OptionRule> = {
   limits: rules.object,
   logger: { expected: 'a logger or false', test: (value) => value === false || rules.object.test(value) },
   container: {
-    expected: 'an inversify Container',
-    test: (value) => typeof (value as Container | null)?.isBound === 'function',
+    expected: 'a Container of inversify 8.3 or later',
+    test: (value) => typeof (value as Container | null)?.inspectCurrentPlan === 'function',
   },
 };
 

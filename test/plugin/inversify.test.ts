@@ -170,3 +170,11 @@ test('a container that binds by itself supplies no clock, random source or store
   await using node = await createNode({ container: new inversify.Container({ autobind: true }) });
   expect(node.id).toMatch(/^[0-9a-f]{64}$/);
 });
+
+test("an older inversify's container, which cannot show its plans, is refused", async () => {
+  const container = Object.assign(new Container(), { inspectCurrentPlan: undefined });
+  await expect(createNode({ container })).rejects.toMatchObject({
+    code: 'BAD_OPTION',
+    message: expect.stringContaining('8.3 or later'),
+  });
+});
