@@ -23,7 +23,7 @@ export function toJson(value: unknown): unknown {
   return JSON.parse(stringify(value));
 }
 
-/** Parsed JSON with its `{ $bytes }` and `{ $bigint }` turned back. Throws `BAD_PARAMS`. */
+/** Parsed JSON with its `{ $bytes }` and `{ $bigint }` turned back, in place. Throws `BAD_PARAMS`. */
 export function fromJson(value: unknown, depth = 0): unknown {
   if (typeof value !== 'object' || value === null) return value;
   if (depth > 256) throw new PeerbusError('BAD_PARAMS', 'The JSON is nested more than 256 deep.');
@@ -31,7 +31,11 @@ export function fromJson(value: unknown, depth = 0): unknown {
   const entries = Object.entries(value);
   const [key, text] = entries.length === 1 ? (entries[0] ?? []) : [];
   if (key === '$bytes') return fromBase64(text, "'$bytes'");
-  if (key !== '$bigint') return Object.fromEntries(entries.map(([name, item]) => [name, fromJson(item, depth + 1)]));
+  if (key !== '$bigint') {
+    // Unlike the parser's, a new object with the key 1023 would take a slot for every smaller number too.
+    for (const [name, item] of entries) Reflect.set(value, name, fromJson(item, depth + 1));
+    return value;
+  }
   if (typeof text === 'string' && BIGINT.test(text)) return BigInt(text);
   throw new PeerbusError('BAD_PARAMS', "'$bigint' must be a string of at most 4096 decimal digits.");
 }
