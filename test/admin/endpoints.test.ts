@@ -6,7 +6,8 @@ import { text as readText } from 'node:stream/consumers';
 import { connectAdmin, RpcRegistry } from 'peerbus/admin';
 import { Broadcast } from 'peerbus/broadcast';
 import { expect, test } from 'vitest';
-import { client, folder, inbox, start } from './nodes.js';
+import { folder } from '../support/folder.js';
+import { client, inbox, start } from './nodes.js';
 
 const line = (id: number, method: string, params?) => JSON.stringify({ jsonrpc: '2.0', id, method, params });
 const modeOf = (path: string) => statSync(path).mode & 0o777;

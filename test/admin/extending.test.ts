@@ -4,8 +4,9 @@ import { configure, createNode, inject, type Peer, PeerbusError, plugin, ReplyEr
 import { Admin } from 'peerbus/admin';
 import { type Call, type RouteRequest, RpcRegistry, rpc } from 'peerbus/rpc';
 import { expect, test } from 'vitest';
+import { folder } from '../support/folder.js';
 import { latch } from '../support/world.js';
-import { client, folder, inbox, start } from './nodes.js';
+import { client, inbox, start } from './nodes.js';
 
 @plugin({ name: 'scores' })
 class Scores {

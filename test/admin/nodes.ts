@@ -1,16 +1,6 @@
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { configure, createNode, type NodeOptions } from 'peerbus';
 import { Admin, type AdminOptions, type AdminTarget, connectAdmin } from 'peerbus/admin';
 import { onTestFinished } from 'vitest';
-
-/** A folder that goes when the test ends. */
-export function folder() {
-  const path = mkdtempSync(join(tmpdir(), 'admin-'));
-  onTestFinished(() => rmSync(path, { recursive: true, force: true }));
-  return path;
-}
 
 /** A real node with `Admin` listed first, which closes when the test ends. `logs` fills with its log entries. */
 export async function start(options: AdminOptions = {}, nodeOptions: NodeOptions = {}) {

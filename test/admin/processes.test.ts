@@ -5,8 +5,9 @@ import { join } from 'node:path';
 import { build } from 'esbuild';
 import { connectAdmin } from 'peerbus/admin';
 import { expect, onTestFinished, test } from 'vitest';
+import { folder } from '../support/folder.js';
 import { project, ROOT } from '../support/programs.js';
-import { client, folder, start } from './nodes.js';
+import { client, start } from './nodes.js';
 
 const NODE = `
   import { configure, createNode, inject, LocalNode } from 'peerbus';

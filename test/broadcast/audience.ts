@@ -1,14 +1,8 @@
 import { configure, type LocalNode, message, text } from 'peerbus';
 import { Broadcast, type BroadcastPluginOptions } from 'peerbus/broadcast';
-import { type SimNodeOptions, type Simulation, simulate } from 'peerbus/sim';
-import { test } from 'vitest';
+import type { SimNodeOptions, Simulation } from 'peerbus/sim';
 
 export const News = message('news', text(), { gossip: true });
-
-/** Defines a test that runs in the simulator, with 20 ms on each link. */
-export function simulated(name: string, body: (sim: Simulation) => Promise<void>) {
-  test(name, () => simulate({ seed: name, latency: 20, defaults: { logger: false } }, body));
-}
 
 /** A node, with the news that has reached its handler and the reasons of its drops. */
 export function listen(node: LocalNode) {

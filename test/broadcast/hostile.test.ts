@@ -4,8 +4,9 @@ import { Validation } from 'peerbus/validation';
 import { expect, vi } from 'vitest';
 import { peerbus } from '#proto/broadcast';
 import { runs } from '../support/fuzz.js';
+import { simulated } from '../support/simulator.js';
 import { errorsOf, range } from '../support/world.js';
-import { add, chain, type Listener, News, simulated } from './audience.js';
+import { add, chain, type Listener, News } from './audience.js';
 import { impostor } from './impostor.js';
 
 const scoreAt = ({ node }: Listener, of: { node: { id: string } }) =>

@@ -1,8 +1,9 @@
 import { Clock, message, text } from 'peerbus';
 import { Validation } from 'peerbus/validation';
 import { expect } from 'vitest';
+import { simulated } from '../support/simulator.js';
 import { range, recordingLogger } from '../support/world.js';
-import { add, chain, News, simulated } from './audience.js';
+import { add, chain, News } from './audience.js';
 import { impostor } from './impostor.js';
 
 simulated('a message that comes on two links during an async check is checked and delivered once', async (sim) => {

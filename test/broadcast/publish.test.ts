@@ -1,8 +1,9 @@
 import { bytes, type Context, configure, createNode, message, Plugins, request, text } from 'peerbus';
 import { Broadcast } from 'peerbus/broadcast';
 import { describe, expect, test } from 'vitest';
+import { simulated } from '../support/simulator.js';
 import { behaviour, errorsOf, pair, range, recordingLogger } from '../support/world.js';
-import { add, chain, listen, News, simulated } from './audience.js';
+import { add, chain, listen, News } from './audience.js';
 
 describe.each(['kadcast', 'flood'] as const)('%s', (mode) => {
   const options = { plugins: [configure(Broadcast, { mode })] };

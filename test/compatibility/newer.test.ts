@@ -24,7 +24,7 @@ import { peerbus } from '#proto/broadcast';
 import { readBody } from '../../plugins/broadcast/envelope.js';
 import { readConfigFile } from '../../src/cli/config/config-file.js';
 import { MemoryStore } from '../../src/platform/memory-store.js';
-import { folder } from '../data-dir/folders.js';
+import { folder } from '../support/folder.js';
 
 const tooNew = expect.objectContaining({ code: 'FORMAT_TOO_NEW' });
 const eth = configure(Eth, { network: { id: 1337, genesis: createHeader({}) } });

@@ -13,8 +13,9 @@ import { createNode, inject, LocalNode, plugin, Store } from 'peerbus';
 import { simulate } from 'peerbus/sim';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import * as browser from '../../src/platform/browser.js';
+import { folder } from '../support/folder.js';
 import { recordingLogger } from '../support/world.js';
-import { folder, ID, idWith, SECRET } from './folders.js';
+import { ID, idWith, SECRET } from './identity.js';
 
 const ONE = Uint8Array.of(1);
 const modeOf = (path: string) => statSync(path).mode & 0o777;

@@ -7,9 +7,10 @@ import { expect, test } from 'vitest';
 import { keyFileIn, readKeyFileId, readOrCreateKeyFile } from '../../src/platform/key-file.js';
 import { parseKeyText } from '../../src/platform/key-format.js';
 import { decodeTextFile } from '../../src/platform/text-file.js';
+import { folder } from '../support/folder.js';
 import { runs } from '../support/fuzz.js';
 import { range } from '../support/world.js';
-import { folder, ID, idWith, SECRET } from './folders.js';
+import { ID, idWith, SECRET } from './identity.js';
 
 const WRITTEN = `# A comment\nversion: 1\nid: ${ID}\nsecret: ${SECRET}\n`;
 const utf16 = (text: string) => Buffer.from(text, 'utf16le');

@@ -6,8 +6,9 @@ import { createInterface } from 'node:readline';
 import { Worker } from 'node:worker_threads';
 import { createNode, Store } from 'peerbus';
 import { expect, onTestFinished, test } from 'vitest';
+import { folder } from '../support/folder.js';
 import { node, project } from '../support/programs.js';
-import { folder, idWith } from './folders.js';
+import { idWith } from './identity.js';
 
 const programs = project({
   'try.js': `

@@ -4,8 +4,8 @@ import { createNode, inject, Store, type StoreRange } from 'peerbus';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { MemoryStore } from '../../src/platform/memory-store.js';
 import { ScopedStore } from '../../src/platform/scoped-store.js';
+import { folder } from '../support/folder.js';
 import { range } from '../support/world.js';
-import { folder } from './folders.js';
 
 const ONE = Uint8Array.of(1);
 

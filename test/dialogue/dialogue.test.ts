@@ -1,16 +1,15 @@
 import { PassThrough } from 'node:stream';
 import { configure, json, message, plugin, protobuf, ReplyError, request, stream } from 'peerbus';
 import { Dialogues, dialogue, onDialogue } from 'peerbus/dialogue';
-import { simulate } from 'peerbus/sim';
 import { expect, test, vi } from 'vitest';
 import { peerbus } from '#proto/dialogue';
 import { node, TSX } from '../support/programs.js';
+import { simulator } from '../support/simulator.js';
 import { behaviour, errorsOf, latch, pair, range } from '../support/world.js';
 import { begin, codeOf, delivered, drain, ordered, Purchase, SPEC, withStep } from './purchase.js';
 
 const plugins = [Dialogues];
-const inSim = (body) => simulate({ seed: 1, latency: 10, defaults: { logger: false } }, body);
-const simulated = (name, body) => test(name, () => inSim(body));
+const { inSim, simulated } = simulator({ latency: 10 });
 const twice = (code) => [code, code];
 
 @plugin()

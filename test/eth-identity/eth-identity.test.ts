@@ -11,12 +11,13 @@ import { bytes, configure, createNode, inject, LocalNode, type Peer, plugin, req
 import { Discovery } from 'peerbus/discovery';
 import { EthIdentity, type EthIdentityOptions } from 'peerbus/eth-identity';
 import { Kademlia } from 'peerbus/kademlia';
-import { type SimNodeOptions, type Simulation, simulate } from 'peerbus/sim';
+import type { SimNodeOptions, Simulation } from 'peerbus/sim';
 import { Validation } from 'peerbus/validation';
 import { describe, expect, test } from 'vitest';
 import { accountOf, signerOf } from '../../plugins/eth-identity/account.js';
 import { Proofs } from '../../plugins/eth-identity/proof.js';
 import { join, kad } from '../kademlia/network.js';
+import { simulator } from '../support/simulator.js';
 import { fromHex, toHex } from '../support/vectors.js';
 
 const MINUTE = 60_000;
@@ -25,7 +26,7 @@ const GetProof = request('eth-identity/proof', bytes(), bytes(), { admission: tr
 const keyOf = (n: number) => new Uint8Array(32).fill(n);
 const addressOf = (n: number) => toChecksumAddress(`0x${toHex(privateToAddress(keyOf(n)))}`);
 const eth = (node: LocalNode) => node.get(EthIdentity);
-const inSim = (body: (sim: Simulation) => Promise<unknown>) => simulate({ seed: 1, defaults: { logger: false } }, body);
+const { inSim } = simulator();
 const add = (sim: Simulation, options: EthIdentityOptions, more: SimNodeOptions = {}) =>
   sim.add({ ...more, plugins: [configure(EthIdentity, options), ...(more.plugins ?? [])] });
 

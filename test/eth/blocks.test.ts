@@ -8,7 +8,7 @@ import { flawOf } from '../../plugins/eth/block.js';
 import { listRoot } from '../../plugins/eth/body.js';
 import { bloomOf, RECEIPT_68, RECEIPT_69, receiptsRoot } from '../../plugins/eth/receipt.js';
 import { readVectors, toHex } from '../support/vectors.js';
-import { grow, HEAD_HASH, hashOf, hex, NETWORK, testChain, tip } from './support.js';
+import { grow, HEAD_HASH, hashOf, hex, NETWORK, testChain, tip } from './chains.js';
 
 test("geth's 600 blocks link from the genesis to the head, and each body gives its header's roots", (context) => {
   const { network, blocks } = testChain(context);

@@ -20,7 +20,8 @@ import { describe, expect, test } from 'vitest';
 import { CAPABILITIES, Status69 } from '../../plugins/eth/messages.js';
 import { toHex } from '../support/vectors.js';
 import { range } from '../support/world.js';
-import { chainOf, enodeOf, grow, hashesOf, hashOf, hex, NETWORK, onNet, tip } from './support.js';
+import { chainOf, grow, hashesOf, hashOf, hex, NETWORK, tip } from './chains.js';
+import { enodeOf, onNet } from './network.js';
 
 const { genesis } = NETWORK;
 const blocks = grow(genesis, 40);

@@ -1,7 +1,9 @@
 import { configure, createNode, type Store } from 'peerbus';
 import { type Block, createBlock, Eth, NewBlockHashes, type SyncProgress } from 'peerbus/eth';
 import { describe, expect, test } from 'vitest';
-import { chainOf, countRequests, enodeOf, grow, hashOf, LIES, NETWORK, onNet, tamper, tip } from './support.js';
+import { chainOf, grow, hashOf, NETWORK, tip } from './chains.js';
+import { LIES, tamper } from './lies.js';
+import { countRequests, enodeOf, onNet } from './network.js';
 
 const { genesis } = NETWORK;
 const blocks = grow(genesis, 300);

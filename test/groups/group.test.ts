@@ -4,11 +4,12 @@ import { Groups, onGroup, RoundError } from 'peerbus/groups';
 import { simulate } from 'peerbus/sim';
 import { expect, test } from 'vitest';
 import { peerbus } from '#proto/groups';
+import { simulator } from '../support/simulator.js';
 import { behaviour, errorsOf, range, recordingLogger } from '../support/world.js';
 
 const Note = message('note', text());
 const Share = request<number, number>('share');
-const simulated = (name, body) => test(name, () => simulate({ seed: 1, defaults: { logger: false } }, body));
+const { simulated } = simulator();
 
 @plugin()
 class Signer {

@@ -1,11 +1,11 @@
 import { Datagrams, json, message, plugin, Seams, text } from 'peerbus';
 import { HolePunch } from 'peerbus/punch';
 import { Relay, RelayServer } from 'peerbus/relay';
-import { simulate } from 'peerbus/sim';
 import { Utp } from 'peerbus/utp';
 import { expect, test } from 'vitest';
 import { Addresses, Begin, Go, Ports } from '../../plugins/punch/wire.js';
 import { addCaller, addHidden, addRelay } from '../relay/world.js';
+import { simulator } from '../support/simulator.js';
 import { behaviour, range } from '../support/world.js';
 
 const Count = message('count', json());
@@ -13,8 +13,7 @@ const SEEDS = Number(process.env.PEERBUS_RUNS ?? 3);
 const PUNCHING = { plugins: [HolePunch] };
 const NATTED = { ...PUNCHING, inbound: false };
 
-const inSim = (body, conditions = {}) =>
-  simulate({ seed: 5, latency: [10, 60], defaults: { logger: false }, ...conditions }, body);
+const { inSim } = simulator({ seed: 5, latency: [10, 60] });
 
 /** Connects two nodes that share a relay, by id. */
 async function meet(world, first, second, options = {}) {

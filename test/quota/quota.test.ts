@@ -4,6 +4,7 @@ import { simulate } from 'peerbus/sim';
 import { expect, test } from 'vitest';
 import { peerbus } from '#proto/quota';
 import { node, TSX } from '../support/programs.js';
+import { simulator } from '../support/simulator.js';
 import { behaviour, pair, range } from '../support/world.js';
 
 const Work = request<number, number>('work');
@@ -28,8 +29,7 @@ const codeOf = (promise) =>
     () => 'ok',
     ({ code }) => code,
   );
-const simulated = (name, body) =>
-  test(name, () => simulate({ seed: 1, latency: 10, defaults: { logger: false } }, body));
+const { simulated } = simulator({ latency: 10 });
 
 async function connected(sim, plugins = serving()) {
   const { a, b, toB } = await pair(sim, { plugins: [Quota] }, { plugins });

@@ -1,7 +1,7 @@
 import { bytes, configure, inject, json, message, request, Seams, stream } from 'peerbus';
 import { RateCaps } from 'peerbus/quota';
-import { simulate } from 'peerbus/sim';
-import { describe, expect, test } from 'vitest';
+import { describe, expect } from 'vitest';
+import { simulator } from '../support/simulator.js';
 import { behaviour, pair, range } from '../support/world.js';
 
 const Data = message('data', bytes());
@@ -13,8 +13,7 @@ const Pour = stream('pour', json<number>());
 
 const RATE = 100_000;
 const capped = (options) => ({ plugins: [configure(RateCaps, options)] });
-const simulated = (name, body) =>
-  test(name, () => simulate({ seed: 1, latency: 10, defaults: { logger: false } }, body));
+const { simulated } = simulator({ latency: 10 });
 
 function serve(node) {
   for (const type of [Get, GetNow]) node.on(type, (size) => new Uint8Array(size));

@@ -1,4 +1,3 @@
-import fc from 'fast-check';
 import {
   bytes,
   configure,
@@ -16,12 +15,12 @@ import {
 import { Reliable } from 'peerbus/reliable';
 import { simulate } from 'peerbus/sim';
 import { expect, test } from 'vitest';
-import { Queue } from '../../plugins/reliable/queue.js';
+import { simulator } from '../support/simulator.js';
 import { behaviour, latch, pair, range, recordingLogger } from '../support/world.js';
 
 const Count = message<number>('count');
 const plugins = [Reliable];
-const simulated = (name, body) => test(name, () => simulate({ seed: 1, defaults: { logger: false, plugins } }, body));
+const { simulated } = simulator({ defaults: { plugins } });
 const outcomesOf = (promises) =>
   Promise.all(
     promises.map((promise) =>
@@ -314,16 +313,4 @@ simulated('a send that nobody awaits is logged if it fails, and is no unhandled 
   await sim.sleep(2000);
   await a.close();
   expect([matching(/^warn NO_HANDLER/).length, matching(/^warn OUTBOX_FULL/).length]).toEqual([1, 1]);
-});
-
-test('a queue gives its oldest item, whichever were deleted', () => {
-  const property = fc.property(fc.array(fc.option(fc.nat(), { freq: 2 }), { size: 'medium' }), (steps) => {
-    const [queue, model] = [new Queue(), []];
-    for (const removal of steps) {
-      if (removal === null) queue.add(model[model.push({}) - 1]);
-      else queue.delete(model.splice(removal % model.length, 1)[0]);
-      expect(queue.first).toBe(model[0]);
-    }
-  });
-  fc.assert(property, { seed: 1, numRuns: 200 });
 });

@@ -1,10 +1,8 @@
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { inspect } from 'node:util';
 import { configure, createNode, Identity, json, message, type NodeOptions, request, stream } from 'peerbus';
 import { EnodeIdentity, formatEnode, keccak256, parseEnode, Rlpx, recoverPublicKey, rlp } from 'peerbus/rlpx';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
+import { folder } from '../support/folder.js';
 import { fromHex, toHex } from '../support/vectors.js';
 import { Count, Demo, Echo } from './nodes.js';
 
@@ -103,8 +101,7 @@ describe('the identity', () => {
   };
 
   test('lasts with the data directory, whatever the network', async () => {
-    const dataDir = mkdtempSync(join(tmpdir(), 'peerbus-'));
-    onTestFinished(() => rmSync(dataDir, { recursive: true }));
+    const dataDir = folder();
     const id = await idWith({ dataDir });
     expect(await idWith({ dataDir, network: 'other' })).toBe(id);
     expect(await idWith({})).not.toBe(id);

@@ -12,10 +12,11 @@ import { keccak256, parseEnode } from 'peerbus/rlpx';
 import { Snap } from 'peerbus/snap';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { buildState } from '../../plugins/snap/import.js';
-import { chainOf, enodeOf, grow, hashOf, hex, tip } from '../eth/support.js';
+import { chainOf, grow, hashOf, hex, tip } from '../eth/chains.js';
+import { enodeOf } from '../eth/network.js';
 import { toHex } from '../support/vectors.js';
 import { onTcp, type World } from '../support/world.js';
-import { generate, missing } from './support.js';
+import { generate, missing } from './states.js';
 
 const blocks = grow(mainnet.genesis, 60);
 const headers = [mainnet.genesis, ...blocks.map(({ header }) => header)];

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import * as eth from '../../plugins/eth/messages.js';
 import * as snap from '../../plugins/snap/messages.js';
-import { grow, hashOf, hex, NETWORK } from '../eth/support.js';
+import { grow, hashOf, hex, NETWORK } from '../eth/chains.js';
 import { runs } from '../support/fuzz.js';
 
 const { header, body, receipts } = grow(NETWORK.genesis, 2)[1];

@@ -6,9 +6,11 @@ import { encodeAccount } from '../../plugins/snap/account.js';
 import { buildState } from '../../plugins/snap/import.js';
 import { CAPABILITY } from '../../plugins/snap/messages.js';
 import { proveRange } from '../../plugins/snap/range-proof.js';
-import { enodeOf, HEAD_ROOT, hashOf, hex, onNet, testChain } from '../eth/support.js';
+import { HEAD_ROOT, hashOf, hex, testChain } from '../eth/chains.js';
+import { enodeOf, onNet } from '../eth/network.js';
 import { readVectors, toHex } from '../support/vectors.js';
-import { addressOf, addSnap, generate, MapState, serveSnap } from './support.js';
+import { addSnap, serveSnap } from './nodes.js';
+import { addressOf, generate, MapState } from './states.js';
 
 const accounts = generate(400);
 const built = buildState(accounts);

@@ -4,9 +4,12 @@ import { expect, test } from 'vitest';
 import { decodeAccount, encodeAccount, hasCode, hasStorage, NO_CODE } from '../../plugins/snap/account.js';
 import { buildState } from '../../plugins/snap/import.js';
 import { decodeNode } from '../../plugins/snap/trie-node.js';
-import { countRequests, grow, hashOf, hex, LIES, NETWORK, onNet, tamper } from '../eth/support.js';
+import { grow, hashOf, hex, NETWORK } from '../eth/chains.js';
+import { LIES, tamper } from '../eth/lies.js';
+import { countRequests, onNet } from '../eth/network.js';
 import { toHex } from '../support/vectors.js';
-import { addSnap, MapState, missing, serveSnap, twoStates } from './support.js';
+import { addSnap, serveSnap } from './nodes.js';
+import { MapState, missing, twoStates } from './states.js';
 
 const { accounts, first, second } = twoStates(1000);
 const serving = (...contents: StateWrite[]) => ({ state: new MapState(...contents), maxReplySize: 1000 });

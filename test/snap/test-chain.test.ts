@@ -10,11 +10,13 @@ import { Snap } from 'peerbus/snap';
 import { expect, onTestFinished, type TestContext, test } from 'vitest';
 import { flawOf } from '../../plugins/eth/block.js';
 import { buildState } from '../../plugins/snap/import.js';
-import { chainOf, enodeOf, HEAD_HASH, HEAD_ROOT, LIES, tamper, testChain } from '../eth/support.js';
+import { chainOf, HEAD_HASH, HEAD_ROOT, testChain } from '../eth/chains.js';
+import { LIES, tamper } from '../eth/lies.js';
+import { enodeOf } from '../eth/network.js';
 import { project, ROOT } from '../support/programs.js';
 import { toHex } from '../support/vectors.js';
 import { onTcp, type World } from '../support/world.js';
-import { MapState, missing } from './support.js';
+import { MapState, missing } from './states.js';
 
 /** Three nodes that serve the chain and the state. The first corrupts every kind of reply. */
 async function serve(world: World, context: TestContext, ...more: PluginEntry[]) {

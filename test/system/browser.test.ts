@@ -6,22 +6,15 @@ import { createInterface } from 'node:readline';
 import { build } from 'esbuild';
 import { bytes, configure, createNode, message, request, stream } from 'peerbus';
 import { Ws } from 'peerbus/websocket';
-import type { Browser } from 'playwright-core';
-import { afterAll, beforeEach, expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { loopbackCertificate } from '../support/certificate.js';
 import { ROOT, TSX } from '../support/programs.js';
-import { CHROMIUM, launchBrowser } from './support/browser.js';
+import { useBrowser } from './support/use-browser.js';
 
-let browser: Browser | undefined;
-
-beforeEach(async ({ skip }) => {
-  skip(!CHROMIUM, 'This needs the package chromium, or the variable CHROMIUM.');
-  browser ??= await launchBrowser();
-}, 120_000);
-afterAll(() => browser?.close());
+const browser = useBrowser();
 
 async function open(url: string) {
-  const page = await browser.newPage({ viewport: { width: 560, height: 420 }, ignoreHTTPSErrors: true });
+  const page = await browser().newPage({ viewport: { width: 560, height: 420 }, ignoreHTTPSErrors: true });
   onTestFinished(() => page.close());
   page.setDefaultTimeout(90_000);
   const faults: string[] = [];

@@ -1,7 +1,6 @@
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
+import { folder } from '../support/folder.js';
 import { Program } from './support/processes.js';
 
 const COUNT = 20;
@@ -41,8 +40,7 @@ async function expectAllToHearAllOnce(members: Member[], line: string) {
 test('twenty processes join, publish, are killed, restart with their ids, and rejoin', {
   timeout: 400_000,
 }, async () => {
-  const root = mkdtempSync(join(tmpdir(), 'peerbus-'));
-  onTestFinished(() => rmSync(root, { recursive: true }));
+  const root = folder();
   // Each has a loopback address of its own. Dials come from 127.0.0.1, so none can take a port while its owner is down.
   const places = Array.from({ length: COUNT }, (_, index) => ({
     dataDir: join(root, `node-${index}`),

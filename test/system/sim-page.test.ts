@@ -1,19 +1,13 @@
-import type { Browser, Page } from 'playwright-core';
-import { afterAll, beforeEach, expect, onTestFinished, test } from 'vitest';
+import type { Page } from 'playwright-core';
+import { expect, onTestFinished, test } from 'vitest';
 import { workplace } from '../sim-service/command.js';
-import { CHROMIUM, launchBrowser } from './support/browser.js';
+import { useBrowser } from './support/use-browser.js';
 
-let browser: Browser | undefined;
-
-beforeEach(async ({ skip }) => {
-  skip(!CHROMIUM, 'The page needs the package chromium, or the variable CHROMIUM.');
-  browser ??= await launchBrowser();
-}, 120_000);
-afterAll(() => browser?.close());
+const browser = useBrowser();
 
 async function open(...flags: string[]) {
   const service = await workplace().serve('--seed', '1', ...flags);
-  const page = await browser.newPage({ viewport: { width: 1280, height: 800 } });
+  const page = await browser().newPage({ viewport: { width: 1280, height: 800 } });
   onTestFinished(() => page.close());
   page.setDefaultTimeout(90_000);
   /** Whatever a sound page never does. */
@@ -130,7 +124,7 @@ test('a node named like markup shows as text', async () => {
 
 test('it says what is wrong when it has no token, or the service has gone', async () => {
   const { service, page } = await open('--nodes', '1');
-  const stranger = await browser.newPage();
+  const stranger = await browser().newPage();
   onTestFinished(() => stranger.close());
   await stranger.goto(`${service.url}/ui`);
   await expect.poll(() => stranger.locator('#notice').textContent()).toMatch(/no valid token/);

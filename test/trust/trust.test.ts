@@ -2,14 +2,14 @@ import { configure, inject, message, plugin, Store, text } from 'peerbus';
 import { Admin } from 'peerbus/admin';
 import { Broadcast } from 'peerbus/broadcast';
 import { Peering } from 'peerbus/peering';
-import { simulate } from 'peerbus/sim';
 import { Trust } from 'peerbus/trust';
-import { expect, test } from 'vitest';
+import { expect } from 'vitest';
+import { simulator } from '../support/simulator.js';
 import { behaviour, recordingLogger } from '../support/world.js';
 
 const News = message('news', text(), { gossip: true });
 const strictWith = (...peers) => configure(Trust, { strict: true, peers });
-const simulated = (name, body) => test(name, () => simulate({ seed: 1, defaults: { logger: false } }, body));
+const { simulated } = simulator();
 
 behaviour('in strict mode only the trusted get in, and distrust cuts a link at once', async (world) => {
   const [friend, stranger] = [await world.add(), await world.add()];

@@ -2,7 +2,8 @@ import { bytes, configure, message } from 'peerbus';
 import { Broadcast } from 'peerbus/broadcast';
 import { expect, test } from 'vitest';
 import { spreadAtLoss } from '../../bench/overlay/lossy.js';
-import { add, simulated } from './wiretap.js';
+import { simulated } from '../support/simulator.js';
+import { add } from './wiretap.js';
 
 test('a datagram broadcast reaches every node at 12% loss, by the lane alone', async () => {
   expect(await spreadAtLoss(20, 100_000, 1)).toMatchObject({ reached: 19, byUdp: 19, resent: 0, pulls: 0 });

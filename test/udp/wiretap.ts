@@ -1,7 +1,7 @@
 import { bytes, configure, Datagrams, type Endpoint, inject, type LocalNode, message } from 'peerbus';
-import { type SimNodeOptions, type SimOptions, type Simulation, simulate } from 'peerbus/sim';
+import type { SimNodeOptions, Simulation } from 'peerbus/sim';
 import { Udp, type UdpOptions } from 'peerbus/udp';
-import { test } from 'vitest';
+import { expect } from 'vitest';
 
 export const Frame = message('frame', bytes(), { datagram: true });
 
@@ -30,10 +30,6 @@ class Wiretap {
   }
 }
 
-export function simulated(name: string, body: (sim: Simulation) => Promise<void>, options: SimOptions = {}) {
-  test(name, () => simulate({ seed: name, latency: 20, defaults: { logger: false }, ...options }, body));
-}
-
 function watch(node: LocalNode) {
   const frames: Buffer[] = [];
   const stop = node.on(Frame, (frame) => void frames.push(Buffer.from(frame)));
@@ -51,3 +47,9 @@ export async function pair(sim: Simulation, options: UdpOptions = {}, more: SimN
   await sim.sleep(5000);
   return { a, b, peer };
 }
+
+/** Expects these values and no others, in any order. */
+export const expectSame = (frames: Buffer[], values: Uint8Array[]) =>
+  expect(frames.map((frame) => frame.toString('latin1')).sort()).toEqual(
+    values.map((value) => Buffer.from(value).toString('latin1')).sort(),
+  );

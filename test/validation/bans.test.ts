@@ -4,7 +4,7 @@ import { type Simulation, simulate } from 'peerbus/sim';
 import { Validation, type ValidationOptions } from 'peerbus/validation';
 import { expect, test, vi } from 'vitest';
 import { MemoryStore } from '../../src/platform/memory-store.js';
-import { folder } from '../data-dir/folders.js';
+import { folder } from '../support/folder.js';
 import { Lines } from '../support/line-link.js';
 import { behaviour, errorsOf, latch, onTcp, pair, range, recordingLogger } from '../support/world.js';
 

@@ -1,7 +1,6 @@
-import { configure, type PluginEntry } from 'peerbus';
-import { type AccountContents, Snap, type SnapOptions, type State, type StateWrite } from 'peerbus/snap';
+import type { AccountContents, State, StateWrite } from 'peerbus/snap';
 import { buildState } from '../../plugins/snap/import.js';
-import { hashOf, type Net } from '../eth/support.js';
+import { hashOf } from '../eth/chains.js';
 import { toHex } from '../support/vectors.js';
 import { range } from '../support/world.js';
 
@@ -79,13 +78,4 @@ export async function missing(state: State, { nodes, codes }: StateWrite): Promi
 export function twoStates(count: number) {
   const accounts = generate(count);
   return { accounts, first: buildState(accounts), second: buildState(advance(accounts)) };
-}
-
-export async function addSnap(net: Net, options: SnapOptions = {}) {
-  const { node, eth } = await net.add({}, { plugins: [configure(Snap, options)] });
-  return { node, eth, snap: node.get(Snap) };
-}
-
-export function serveSnap(net: Net, client, options: SnapOptions, ...plugins: PluginEntry[]) {
-  return net.serve(client, [], {}, { plugins: [configure(Snap, options), ...plugins] });
 }

@@ -1,19 +1,8 @@
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { createNode, type NodeOptions } from 'peerbus';
-import { onTestFinished } from 'vitest';
 
 /** The first test vector of RFC 8032. */
 export const SECRET = '9d61b19deffd5a60ba844af492ec2cc44449c5697b326919703bac031cae7f60';
 export const ID = 'd75a980182b10ab7d54bfed3c964073a0ee172f3daa62325af021a68f707511a';
-
-/** An empty folder, which is removed when the test ends. */
-export function folder(): string {
-  const path = mkdtempSync(join(tmpdir(), 'peerbus-data-'));
-  onTestFinished(() => rmSync(path, { recursive: true }));
-  return path;
-}
 
 /** Starts a node and closes it. */
 export async function idWith(options: NodeOptions): Promise<string> {

@@ -1,22 +1,16 @@
-import { readFileSync } from 'node:fs';
-import { configure, inject, type LocalNode, type NodeOptions, Seams } from 'peerbus';
 import {
   type Block,
   type Chain,
   createBlock,
   createHeader,
   decodeBlocks,
-  decodeHeader,
-  Eth,
-  type EthOptions,
   type Header,
   type Network,
 } from 'peerbus/eth';
-import { keccak256, Rlpx } from 'peerbus/rlpx';
-import { simulate } from 'peerbus/sim';
+import { keccak256 } from 'peerbus/rlpx';
 import { stateRoot } from 'peerbus/snap';
 import type { TestContext } from 'vitest';
-import { fromHex, readVectors, toHex } from '../support/vectors.js';
+import { fromHex, readVectorFile, readVectors, toHex } from '../support/vectors.js';
 
 export const HEAD_HASH = '44e3809c9a3cda717f00aea3a9da336d149612c8d5657fbc0028176ef8d94d2a';
 export const HEAD_ROOT = '8fcfb02cfca007773bd55bc1c3e50a3c8612a59c87ce057e5957e8bf17c1728b';
@@ -51,7 +45,7 @@ export function testChain(context: TestContext) {
   });
   const { chainId, shanghaiTime, cancunTime, pragueTime } = given.config;
   const network: Network = { id: chainId, genesis, forks: { times: [shanghaiTime, cancunTime, pragueTime] } };
-  const blocks = decodeBlocks(readFileSync(new URL('../../../shared/vectors/eth-chain/chain.rlp', import.meta.url)));
+  const blocks = decodeBlocks(readVectorFile('eth-chain/chain.rlp', context));
   return { network, blocks, accounts: accountsOf(readVectors('eth-chain/headstate.json', context).accounts) };
 }
 
@@ -92,73 +86,3 @@ export function chainOf(
     receipts: (hash) => byHash.get(toHex(hash))?.receipts,
   };
 }
-
-export const enodeOf = (node: LocalNode) => node.get(Rlpx).enode as string;
-
-type Sim = Parameters<Parameters<typeof simulate>[1]>[0];
-
-export class Net {
-  constructor(readonly sim: Sim) {}
-
-  async add(options: Partial<EthOptions> = {}, { plugins = [], ...rest }: NodeOptions = {}) {
-    const eth = configure(Eth, { network: NETWORK, ...options });
-    const node = await this.sim.add({ listen: 'enode://0.0.0.0:0', plugins: [eth, ...plugins], ...rest });
-    return { node, eth: node.get(Eth) };
-  }
-
-  /** A node that has these blocks in its store, and is connected to `client`. */
-  async serve(
-    client: { node: LocalNode },
-    blocks: readonly Block[],
-    options: Partial<EthOptions> = {},
-    more?: NodeOptions,
-  ) {
-    const server = await this.add(options, more);
-    if (blocks.length > 0) await server.eth.append(blocks);
-    return { ...server, peer: await client.node.connect(enodeOf(server.node)) };
-  }
-}
-
-/** Runs `body` with nodes that speak RLPx on the simulated network. */
-export function onNet(body: (net: Net, sim: Sim) => Promise<void>): Promise<void> {
-  return simulate({ seed: 1, latency: [5, 15], defaults: { logger: false } }, (sim) => body(new Net(sim), sim));
-}
-
-/** The requests of one name that a node receives from now on. */
-export function countRequests(node: LocalNode, name: RegExp) {
-  const seen = { count: 0 };
-  node.events.on('message', (event) => {
-    if (event.direction === 'in' && event.kind === 'request' && name.test(String(event.name))) seen.count++;
-  });
-  return seen;
-}
-
-/** A plugin that passes the replies to some requests, by the ends of their names, through functions. */
-export function tamper(changes: Record<string, (reply, query) => unknown>) {
-  return class Tamper {
-    constructor() {
-      inject(Seams).wrapHandlers((handler, type) => {
-        const change = changes[String(type.name).replace(/.*\//, '')];
-        return change ? async (query, ctx) => change(await handler(query, ctx), query) : handler;
-      });
-    }
-  };
-}
-
-const flipped = (bytes: Uint8Array) => bytes.map((byte, at) => (at === bytes.length - 1 ? byte ^ 1 : byte));
-const changeLast = <T>(list: readonly T[], change: (item: T) => T) =>
-  list.map((item, place) => (place === list.length - 1 ? change(item) : item));
-
-/** For each request, a reply that is well formed and false. */
-export const LIES = {
-  'get-block-headers': (headers) => changeLast<Header>(headers, ({ encoded }) => decodeHeader(flipped(encoded))),
-  'get-block-bodies': (bodies) => changeLast(bodies, (body) => ({ ...body, transactions: [hex('02c0')] })),
-  'get-receipts': (lists) => changeLast(lists, (list) => changeLast(list, (one) => ({ ...one, status: !one.status }))),
-  'get-account-range': (range) => ({
-    ...range,
-    accounts: changeLast(range.accounts, ({ hash, account }) => ({ hash, account: { ...account, nonce: 999_999n } })),
-  }),
-  'get-storage-ranges': (ranges) => ({ ...ranges, slots: changeLast(ranges.slots, (slots) => slots.slice(1)) }),
-  'get-byte-codes': ({ codes }) => ({ codes: changeLast(codes, flipped) }),
-  'get-trie-nodes': ({ nodes }) => ({ nodes: changeLast(nodes, flipped) }),
-};
