@@ -14,7 +14,7 @@ import { Snap } from 'peerbus/snap';
 import { Trust } from 'peerbus/trust';
 import { Validation } from 'peerbus/validation';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { folder } from '../data-dir/folders.js';
+import { folder } from '../support/folder.js';
 import { latch, recordingLogger } from '../support/world.js';
 import * as cast from './data/node.js';
 import { fieldsOf } from './fields.js';

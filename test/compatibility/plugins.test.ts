@@ -14,7 +14,7 @@ import { Reliable } from 'peerbus/reliable';
 import { Seal } from 'peerbus/seal';
 import { simulate } from 'peerbus/sim';
 import { describe, expect, test } from 'vitest';
-import { folder } from '../data-dir/folders.js';
+import { folder } from '../support/folder.js';
 import { fieldsOf } from './fields.js';
 import * as cast from './plugins/cast.js';
 import { announcing, answerWith, play, rawType } from './plugins/mimic.js';
