@@ -9,7 +9,9 @@ const SEEDS = [1, 2, 3];
 const GIB = 2 ** 30;
 /** The limit keeps the largest network within 16 GiB. A young generation of this size outlasts most dials. */
 const HEAP_FLAGS = ['--max-old-space-size=14336', '--max-semi-space-size=128'];
-/** Without it, each 64 MiB of new buffers starts a collection of the whole heap, however large. The flag is of Node 24. */
+/**
+ * Without it, each 64 MiB of new buffers starts a collection of the whole heap, however large. The flag is of Node 24.
+ */
 const BUFFER_FLAGS =
   Number.parseInt(process.versions.node, 10) === 24 ? ['--external-memory-accounted-in-global-limit'] : [];
 const ALLOWANCE = { timeout: 60 * 60_000, nodeFlags: [...HEAP_FLAGS, ...BUFFER_FLAGS] };

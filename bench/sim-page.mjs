@@ -1,6 +1,6 @@
-// Measures the frames of the simulator's page in headless Chromium, without a GPU. It goes by the CPU time of the page's
-// main thread, which holds script, layout and the drawing of the canvases, and so reads the same on a busy machine.
-// Usage: node --import tsx bench/sim-page.mjs "$(peerbus sim url)"
+// Measures the frames of the simulator's page in headless Chromium, without a GPU. It goes by the CPU time of the
+// page's main thread, which holds script, layout and the drawing of the canvases, and so reads the same on a busy
+// machine. Usage: node --import tsx bench/sim-page.mjs "$(peerbus sim url)"
 import { launchBrowser } from '../test/system/support/browser.js';
 
 const browser = await launchBrowser();

@@ -9,7 +9,9 @@ type Procedure = NonNullable<ReturnType<RpcRegistry['entries']['procedures']['ge
 /** Says whether a caller may use a namespace. */
 export type Access = (namespace: string) => boolean;
 
-/** What every one of these lists allows. An absent list allows all, and the protocol's own namespace is always there. */
+/**
+ * What every one of these lists allows. An absent list allows all, and the protocol's own namespace is always there.
+ */
 export function accessOf(...lists: (readonly string[] | undefined)[]): Access {
   return (namespace) => namespace === 'rpc' || lists.every((list) => list?.includes(namespace) ?? true);
 }

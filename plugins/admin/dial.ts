@@ -48,7 +48,8 @@ export async function dial(target: AdminTarget): Promise<Dialed> {
   const { socket, url } = (await new AdminFolder(target.dataDir).readEndpoints()) ?? {};
   if (socket !== undefined) {
     return dialSocket(socket).catch((error) => {
-      // A socket that refuses is a dead node's, whose port may be anyone's by now. One that is not there is out of sight.
+      // A socket that refuses is a dead node's, whose port may be anyone's by now. One that is not there is out of
+      // sight.
       if (url === undefined || errnoOf(error.cause) !== 'ENOENT') throw error;
       return dialWebSocket(url, target);
     });

@@ -12,7 +12,9 @@ export interface EndpointNamespaces {
 
 /** Options of `Admin`. */
 export interface AdminOptions extends GuardOptions {
-  /** The path of the Unix socket, `true` for one in the data directory, or `false`. Default: `true` with a `dataDir`. */
+  /**
+   * The path of the Unix socket, `true` for one in the data directory, or `false`. Default: `true` with a `dataDir`.
+   */
   readonly socket?: string | boolean | undefined;
   /** Where to serve HTTP and WebSocket: a port on loopback, or `host:port`. Port 0 picks one. Default: nowhere. */
   readonly listen?: string | number | undefined;

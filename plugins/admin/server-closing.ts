@@ -17,7 +17,10 @@ export function closeServer(server: Server): () => Promise<void> {
       const deadline = systemServices().clock.after(GRACE, () => {
         for (const socket of sockets) socket.destroy();
       });
-      server.close(() => resolve(deadline.cancel()));
+      server.close(() => {
+        deadline.cancel();
+        resolve();
+      });
     });
     return closing;
   };

@@ -21,7 +21,9 @@ export abstract class CongestionWindow {
    */
   abstract onArrival(count: number, full: boolean): void;
 
-  /** @param fresh Whether the segment left after the last fresh loss was noticed, which happens once a round at most. */
+  /**
+   * @param fresh Whether the segment left after the last fresh loss was noticed, which happens once a round at most.
+   */
   abstract onLoss(fresh: boolean): void;
 
   /** Nothing gets through, so it starts over. */

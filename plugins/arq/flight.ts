@@ -16,7 +16,9 @@ export interface Transmission {
   guessed: boolean;
 }
 
-/** The segments that are on the path, oldest first. It finds the lost by what overtook them, as RACK (RFC 8985) does. */
+/**
+ * The segments that are on the path, oldest first. It finds the lost by what overtook them, as RACK (RFC 8985) does.
+ */
 export class Flight<T extends Transmission> {
   /** The order of the last segment sent. */
   order = 0;
@@ -56,8 +58,8 @@ export class Flight<T extends Transmission> {
   }
 
   /**
-   * Whatever left before `segment`, which has just arrived, has been overtaken. Of a guess it may be the first copy that
-   * came, with the rest close behind, so that counts only if no more follows, as in F-RTO (RFC 5682).
+   * Whatever left before `segment`, which has just arrived, has been overtaken. Of a guess it may be the first copy
+   * that came, with the rest close behind, so that counts only if no more follows, as in F-RTO (RFC 5682).
    */
   overtakeWith(segment: T, now: number): void {
     const { order, guessed } = segment;

@@ -19,7 +19,9 @@ export function folderOf(target: string): string {
   return `${target}.peerbus-part`;
 }
 
-/** The head of the blob that an earlier fetch to `target` left unfinished. It may be damaged. Throws `FORMAT_TOO_NEW`. */
+/**
+ * The head of the blob that an earlier fetch to `target` left unfinished. It may be damaged. Throws `FORMAT_TOO_NEW`.
+ */
 export function storedHead(target: string): Promise<Uint8Array | undefined> {
   return withFile(join(folderOf(target), 'proofs'), async (file) => {
     const header = await readAt(file, new Uint8Array(HEADER_SIZE), 0);

@@ -89,7 +89,9 @@ export class Tree {
     }
   }
 
-  /** Checks a chunk against the root. Only if it holds are the nodes on its way kept, so that it can be proven again. */
+  /**
+   * Checks a chunk against the root. Only if it holds are the nodes on its way kept, so that it can be proven again.
+   */
   accept({ index, data, proof }: ProvenChunk): boolean {
     if (index >= this.count || data.length !== this.sizeOf(index)) return false;
     const leaf = this.hasher.sha256(LEAF, data);

@@ -34,7 +34,9 @@ export interface Dialogue<S extends DialogueSpec, R extends Role<S>> {
   /** Signs all that came before. Both ends call it, and it resolves once this end has both signatures. */
   sign(step: StepsLike<S, { readonly receipt: true }>): Promise<Receipt<S>>;
 
-  /** Ends it at both ends with `DIALOGUE_ABORTED`. The peer learns the reason. It does nothing once `done` has settled. */
+  /**
+   * Ends it at both ends with `DIALOGUE_ABORTED`. The peer learns the reason. It does nothing once `done` has settled.
+   */
   abort(reason?: string): void;
 }
 

@@ -45,7 +45,10 @@ export interface VerifyOptions {
   readonly network?: string | undefined;
 }
 
-/** Checks a stored receipt against its dialogue's definition. It needs no node. Throws `BAD_RECEIPT` or `FORMAT_TOO_NEW`. */
+/**
+ * Checks a stored receipt against its dialogue's definition. It needs no node. Throws `BAD_RECEIPT` or
+ * `FORMAT_TOO_NEW`.
+ */
 export function verifyReceipt<S extends DialogueSpec>(
   type: DialogueType<S>,
   bytes: Uint8Array,

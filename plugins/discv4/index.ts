@@ -132,7 +132,9 @@ export class Discv4 {
     return this.upkeep.refresh();
   }
 
-  /** Up to `count` records from the DNS node lists, at random and unfiltered. Each call goes on where the last stopped. */
+  /**
+   * Up to `count` records from the DNS node lists, at random and unfiltered. Each call goes on where the last stopped.
+   */
   async sampleLists(count: number): Promise<Enr[]> {
     checkOptions('sampleLists()', { count: count ?? null }, { count: rules.integer(1) });
     return this.parts.lists.sample(count);

@@ -14,7 +14,9 @@ const STORE_KEY = 'v1/self';
 const RESERVED = ['id', 'secp256k1', 'ip', 'tcp', 'udp', 'ip6', 'tcp6', 'udp6'];
 /** What a record's 300 bytes leave once it has its signature, its number and every reserved entry. */
 const MAX_ENTRIES_SIZE = 112;
-/** This node believes an outside address that at least `QUORUM`, and most, of the last `WITNESSES` subnets have seen. */
+/**
+ * This node believes an outside address that at least `QUORUM`, and most, of the last `WITNESSES` subnets have seen.
+ */
 const WITNESSES = 16;
 const QUORUM = 5;
 

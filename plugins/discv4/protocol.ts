@@ -149,7 +149,9 @@ export class Protocol {
     return proven;
   }
 
-  /** Sees that the node has a proof of this one, and asks. One that is silent may have lost it, so it gets a new one. */
+  /**
+   * Sees that the node has a proof of this one, and asks. One that is silent may have lost it, so it gets a new one.
+   */
   private query<T>(node: Enode, ask: () => Promise<T | undefined>): Promise<T | undefined> {
     const { clock, settings } = this.services;
     const bond = this.bonds.of(node);

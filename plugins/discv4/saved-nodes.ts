@@ -38,7 +38,9 @@ export class SavedNodes {
     }
   }
 
-  /** Writes what waits to be written. Earlier entries fill the places that the table cannot, so an outage loses none. */
+  /**
+   * Writes what waits to be written. Earlier entries fill the places that the table cannot, so an outage loses none.
+   */
   async flush(): Promise<void> {
     const { store, random, log } = this.services;
     if (!this.timer) return;

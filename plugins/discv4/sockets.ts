@@ -62,7 +62,9 @@ export class Sockets {
   }
 }
 
-/** Where UDP goes beside RLPx's listeners. Several hosts with one port are the interfaces that a wildcard stands for. */
+/**
+ * Where UDP goes beside RLPx's listeners. Several hosts with one port are the interfaces that a wildcard stands for.
+ */
 export function endpointsBeside(listening: readonly Enode[]): Endpoint[] {
   if (listening.length === 0) return [{ host: WILDCARDS[4], port: 0 }];
   return ([4, 6] as const).flatMap((family) => {

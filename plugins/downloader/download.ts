@@ -17,7 +17,9 @@ export interface Download<Item> {
   readonly progress: Progress;
   /** Adds to the end of the list. That is possible until the last `deliver` has returned. */
   add(items: Iterable<Item>): void;
-  /** Says that a peer has more than it had, so that what it lacked is forgotten, and `peers` and `has` are asked anew. */
+  /**
+   * Says that a peer has more than it had, so that what it lacked is forgotten, and `peers` and `has` are asked anew.
+   */
   refresh(peer: Peer): void;
   /** Ends it with `ABORTED`. */
   cancel(): void;

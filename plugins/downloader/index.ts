@@ -54,7 +54,9 @@ export class Downloader {
     await this.store.checkFormat(1);
   }
 
-  /** A delivery that is under way may finish, and store its position. The wait is bounded, as it may await the close. */
+  /**
+   * A delivery that is under way may finish, and store its position. The wait is bounded, as it may await the close.
+   */
   async cleanup(): Promise<void> {
     if (this.running.size === 0) return;
     const { node, clock } = this.owner;

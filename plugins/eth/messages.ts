@@ -37,7 +37,9 @@ export interface PooledHash {
   readonly hash: Uint8Array;
 }
 
-/** A count that may be as large as the asker likes. Past 2⁵³ it is rounded, and then still past the end of any chain. */
+/**
+ * A count that may be as large as the asker likes. Past 2⁵³ it is rounded, and then still past the end of any chain.
+ */
 const COUNT = rlp.map<bigint, number>(rlp.bigint, { decode: Number, encode: BigInt });
 const count = rlp(COUNT);
 const hash = rlp(HASH);

@@ -44,7 +44,9 @@ export class Server {
     );
   }
 
-  /** Neighbours in a reply always link, even on a side chain or during a reorganisation. The asker may ban otherwise. */
+  /**
+   * Neighbours in a reply always link, even on a side chain or during a reorganisation. The asker may ban otherwise.
+   */
   private async following(last: Header, skip: number, reverse: boolean): Promise<Header | undefined> {
     const header = await this.header(last.number + (reverse ? -1 : 1) * (skip + 1));
     if (!header || skip > 0) return header;

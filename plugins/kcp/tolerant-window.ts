@@ -1,9 +1,14 @@
 import { CongestionWindow } from '../arq/index.js';
 
-/** The share of segments lost is judged over this many. Above `HEAVY_LOSS`, the path is full whatever its delay says. */
+/**
+ * The share of segments lost is judged over this many. Above `HEAVY_LOSS`, the path is full whatever its delay says.
+ */
 const SAMPLE = 128;
 const HEAVY_LOSS = 0.2;
-/** A queue is this share of the empty path's round trip, and at least this many milliseconds. Less is noise, as is jitter. */
+/**
+ * A queue is this share of the empty path's round trip, and at least this many milliseconds. Less is noise, as is
+ * jitter.
+ */
 const QUEUE_SHARE = 1 / 8;
 const MIN_QUEUE = 2;
 /** With this many milliseconds of queue it shrinks by a quarter a round, even if nothing is lost. */

@@ -31,7 +31,9 @@ export class Tally {
   constructor(readonly label: string) {}
 }
 
-/** Decides what may be a label value. Each is this node's own choice, or from a fixed list, and their number is bounded. */
+/**
+ * Decides what may be a label value. Each is this node's own choice, or from a fixed list, and their number is bounded.
+ */
 export class Labels {
   private readonly other = new Tally(OTHER);
   private readonly types = new Map<TypeName, Tally>();

@@ -129,7 +129,9 @@ export class Monitor {
     this.changed();
   }
 
-  /** A newcomer is asked if too few were, or if all of those have gone, as they do when the machine changes networks. */
+  /**
+   * A newcomer is asked if too few were, or if all of those have gone, as they do when the machine changes networks.
+   */
   private met(peer: Peer): void {
     const { witnesses } = this;
     const source = witnessOf(peer)?.source;

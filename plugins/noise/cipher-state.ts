@@ -10,7 +10,9 @@ const RECORDS_PER_KEY = 2 ** 16;
 export class CipherState {
   private aead: Aead;
   private count = 0;
-  /** The first step of the next `seal` or `open`, which has taken its nonce. A state is used for only one of the two. */
+  /**
+   * The first step of the next `seal` or `open`, which has taken its nonce. A state is used for only one of the two.
+   */
   private sealer: ReturnType<NonNullable<Aead['sealer']>> | undefined;
   private opener: ReturnType<NonNullable<Aead['opener']>> | undefined;
 

@@ -5,8 +5,8 @@ import type { QuicPipe } from './quic-pipe.js';
 const SHARE_SIZE = 32;
 
 /**
- * Binds a QUIC connection to both nodes' keys: each signs the certificate whose key TLS has shown it to hold. Someone in
- * the middle must show another certificate, for which it has no proof. The library exports no keying material, so
+ * Binds a QUIC connection to both nodes' keys: each signs the certificate whose key TLS has shown it to hold. Someone
+ * in the middle must show another certificate, for which it has no proof. The library exports no keying material, so
  * each end sends a random share of it inside the channel.
  */
 export async function bindToKeys(

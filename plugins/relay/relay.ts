@@ -38,7 +38,9 @@ import { Incoming, Locate } from './wire.js';
 
 /** The listener for circuits has no address of its own. This one only makes the core hand over its door. */
 const DOOR = `${SCHEME}://reservations`;
-/** Records and address books keep a node's first few addresses, so those through relays follow this many public ones. */
+/**
+ * Records and address books keep a node's first few addresses, so those through relays follow this many public ones.
+ */
 const DIRECT_FIRST = 4;
 /** How many of its relays a node tries for an id that nothing else has resolved. */
 const MAX_GUESSES = 4;

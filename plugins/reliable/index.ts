@@ -156,7 +156,9 @@ export class Reliable {
     return this.outboxes.store({ id, seq: this.journal.nextSeq(), record }, settle).then(() => ({ delivered }));
   }
 
-  /** As with `peer.send`, a promise that nobody awaits is no unhandled rejection. A later failure is told by `ended`. */
+  /**
+   * As with `peer.send`, a promise that nobody awaits is no unhandled rejection. A later failure is told by `ended`.
+   */
   private handled<T>(begin: () => Promise<T>): Promise<T> {
     try {
       const promise = begin();

@@ -58,7 +58,9 @@ export class Intake {
       const turn = { offer, ctx, deadline, answer };
       turns.add(turn);
       // Only a live link bounds its offers. Those of links that have ended would pile up behind a slow handler.
-      ctx.signal.addEventListener('abort', () => turns.delete(turn) && answer(NOT_NOW));
+      ctx.signal.addEventListener('abort', () => {
+        if (turns.delete(turn)) answer(NOT_NOW);
+      });
       if (!line) this.lines.set(id, { turns, done: this.work(id, turns) });
     });
   }

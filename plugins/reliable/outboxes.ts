@@ -18,7 +18,9 @@ interface Destination {
   release(): void;
 }
 
-/** The sending side: an outbox and a link for each node that has entries waiting. Build it in a plugin's constructor. */
+/**
+ * The sending side: an outbox and a link for each node that has entries waiting. Build it in a plugin's constructor.
+ */
 export class Outboxes {
   readonly destinations = new Map<string, Destination>();
   readonly routes = new Routes();

@@ -90,7 +90,10 @@ export namespace rpc {
   };
 }
 
-/** Adds every decorated method of a node's plugins to its registry. The plugin that serves them calls it, once. @internal */
+/**
+ * Adds every decorated method of a node's plugins to its registry. The plugin that serves them calls it, once.
+ * @internal
+ */
 export function registerDecorated(plugins: Plugins, registry: RpcRegistry): void {
   for (const { plugin, name, value, call } of plugins.methods(mark)) {
     const namespace = plugin.name ?? plugin.label.replace(/^./, (first) => first.toLowerCase());

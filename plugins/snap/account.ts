@@ -54,8 +54,8 @@ export function decodeAccount(value: Uint8Array): Account {
 }
 
 /**
- * Storage and accounts share one table of nodes. A trie of accounts that was stored as some account's storage would lack
- * its own storage and code, and yet pass for whole. An account is a list, so no slot may be one.
+ * Storage and accounts share one table of nodes. A trie of accounts that was stored as some account's storage would
+ * lack its own storage and code, and yet pass for whole. An account is a list, so no slot may be one.
  */
 export function checkSlots(leaves: readonly TrieLeaf[]): void {
   if (leaves.every(({ value }) => (value[0] ?? FIRST_LIST) < FIRST_LIST)) return;

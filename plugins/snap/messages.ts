@@ -50,7 +50,9 @@ export interface CodeQuery {
 /** Asks for nodes of the state under `root`. */
 export interface NodeQuery {
   readonly root: Uint8Array;
-  /** Each is `[path]` in the account trie, or `[account hash, path, …]` in a storage trie. Paths are in compact form. */
+  /**
+   * Each is `[path]` in the account trie, or `[account hash, path, …]` in a storage trie. Paths are in compact form.
+   */
   readonly paths: readonly (readonly Uint8Array[])[];
   readonly bytes: number;
 }

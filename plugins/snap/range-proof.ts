@@ -15,8 +15,8 @@ export interface ProvenRange {
 }
 
 /**
- * Checks that `leaves` are all that the trie has from `origin` to the last of them: with no leaves, to its end; and with
- * no proof, all that it has. It goes down the two edges through the proof, and rebuilds each subtrie between them.
+ * Checks that `leaves` are all that the trie has from `origin` to the last of them: with no leaves, to its end; and
+ * with no proof, all that it has. It goes down the two edges through the proof, and rebuilds each subtrie between them.
  */
 export function proveRange(
   root: Uint8Array,

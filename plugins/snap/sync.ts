@@ -37,7 +37,9 @@ export interface StateProgress {
 
 /** Options of `snap.sync`. */
 export interface StateSyncOptions {
-  /** The root to fetch. Default: that of Eth's head, and of a newer head whenever that block gets old or is replaced. */
+  /**
+   * The root to fetch. Default: that of Eth's head, and of a newer head whenever that block gets old or is replaced.
+   */
   readonly root?: Uint8Array | undefined;
   /** Milliseconds with no new data until `DOWNLOAD_STALLED`. It may be `Infinity`. Default 60 s. */
   readonly stallTimeout?: number | undefined;

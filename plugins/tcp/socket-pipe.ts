@@ -7,8 +7,9 @@ const MIN_FREED = 8192;
 /**
  * A pipe over a TCP socket, which frees large buffers as soon as they are spent.
  *
- * Node makes a new buffer for each read and each call of a cipher. Left to the garbage collector, tens of megabytes pile
- * up, so that every new one is cold memory: that costs five times what AES-GCM does. A freed one is reused while warm.
+ * Node makes a new buffer for each read and each call of a cipher. Left to the garbage collector, tens of megabytes
+ * pile up, so that every new one is cold memory: that costs five times what AES-GCM does. A freed one is reused while
+ * warm.
  */
 export class SocketPipe extends StreamPipe {
   constructor(

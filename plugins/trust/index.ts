@@ -100,7 +100,10 @@ export class Trust {
     return peer;
   }
 
-  /** Distrusts a node at once, and in strict mode cuts its link. Resolves, when that is stored, to whether it was listed. */
+  /**
+   * Distrusts a node at once, and in strict mode cuts its link. Resolves, when that is stored, to whether it was
+   * listed.
+   */
   async remove(idOrName: string): Promise<boolean> {
     this.checkStarted();
     const peer = this.get(idOrName);

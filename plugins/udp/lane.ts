@@ -85,7 +85,9 @@ export class Lane implements DatagramLane, PathUser {
     else this.want();
   }
 
-  /** Makes a path to where the link leads now. Beside a relayed link there is none: it would show this node's address. */
+  /**
+   * Makes a path to where the link leads now. Beside a relayed link there is none: it would show this node's address.
+   */
   follow(): void {
     const { peer } = this;
     if (!this.isWanted || !this.intake || this.isFinished || !peer.connected) return;

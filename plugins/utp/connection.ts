@@ -89,8 +89,8 @@ export class UtpConnection extends Connection<Packet> {
   }
 
   /**
-   * An id has only 16 bits, so a reset must also name a segment that is under way. One that answers a packet carries that
-   * packet's id and number, which for an acknowledgement is the number of the next segment.
+   * An id has only 16 bits, so a reset must also name a segment that is under way. One that answers a packet carries
+   * that packet's id and number, which for an acknowledgement is the number of the next segment.
    */
   private isOwnReset({ id }: Packet, next: number): boolean {
     const { sender, numbering } = this;

@@ -4,7 +4,9 @@ import { checkOptions, type OptionRule, PeerbusError, rules } from '../../src/co
 
 /** Options of `Ws` on Node. */
 export interface WsOptions {
-  /** The application's HTTP or HTTPS server. `listen` then opens no port, and takes that server's upgrades at its path. */
+  /**
+   * The application's HTTP or HTTPS server. `listen` then opens no port, and takes that server's upgrades at its path.
+   */
   readonly server?: Server | undefined;
   /** What a `wss://` listener on a port of its own needs: `cert` and `key`, or anything else that `node:tls` takes. */
   readonly tls?: TlsOptions | undefined;

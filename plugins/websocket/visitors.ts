@@ -9,7 +9,10 @@ export function remoteOf(scheme: string, socket: Socket, ip = socket.remoteAddre
   return formatAddress({ scheme, id: undefined, host, port: socket.remotePort ?? 0, path: '' });
 }
 
-/** The client's IP, as the outermost of `proxies` saw it. What stands before that in the header is the client's own word. */
+/**
+ * The client's IP, as the outermost of `proxies` saw it. What stands before that in the header is the client's own
+ * word.
+ */
 export function forwardedIp(header: string, proxies: number): string | undefined {
   const entry = header.split(',').at(-proxies)?.trim() ?? '';
   // Some proxies add the port.

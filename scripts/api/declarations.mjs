@@ -126,7 +126,9 @@ export function textOf({ file, parts }) {
     .replace(/^( {4})+/gm, (indent) => indent.slice(indent.length / 2));
 }
 
-/** The packages that a user's compiler must find types for, to read these declaration files and all that they import. */
+/**
+ * The packages that a user's compiler must find types for, to read these declaration files and all that they import.
+ */
 export function packagesBehind(paths) {
   const files = new Set(paths.map(load));
   const packages = [];

@@ -17,7 +17,7 @@ export interface DatagramLane {
 }
 
 /**
- * Counts a message that came on a lane, and sends it through `validate`, `receive` and its handlers. Resolves, and never
- * rejects, when they have finished. The lane must bound how many are unfinished.
+ * Counts a message that came on a lane, and sends it through `validate`, `receive` and its handlers. Resolves, and
+ * never rejects, when they have finished. The lane must bound how many are unfinished.
  */
 export type DatagramInlet = (name: TypeName, codec: string, bytes: Uint8Array) => Promise<void>;

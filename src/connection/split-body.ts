@@ -5,8 +5,8 @@ import { ByteQueue } from './byte-queue.js';
 const EARNEST = 1 / 8;
 
 /**
- * Joins a body that comes in several chunks. Most of a large one is copied to its place as it comes, so that those chunks
- * can be freed while their memory is warm: see `Pipe.dispose`.
+ * Joins a body that comes in several chunks. Most of a large one is copied to its place as it comes, so that those
+ * chunks can be freed while their memory is warm: see `Pipe.dispose`.
  */
 export class SplitBody {
   private early: ByteQueue | undefined;

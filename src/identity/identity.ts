@@ -68,7 +68,9 @@ export class Identity {
     }
   }
 
-  /** A 32-byte secret that only this node and the node `id` can derive. It never changes, and has no forward secrecy. */
+  /**
+   * A 32-byte secret that only this node and the node `id` can derive. It never changes, and has no forward secrecy.
+   */
   agree(id: string, domain: string): Uint8Array {
     const key = keyOf(id);
     const theirs = key && toMontgomery(key);

@@ -1,8 +1,8 @@
 import type { Clock, Timer } from '../platform/clock.js';
 
 /**
- * Times out many waits of one length with one timer. Most requests are answered at once, and setting and clearing a timer
- * for each would cost about as much as encrypting it.
+ * Times out many waits of one length with one timer. Most requests are answered at once, and setting and clearing a
+ * timer for each would cost about as much as encrypting it.
  */
 export class Deadlines {
   /** When each is due, by id. All have one length, so this is also their order. */

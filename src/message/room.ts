@@ -33,7 +33,9 @@ export class Room {
     this.highWater = Math.min(HIGH_WATER, exchange.services.limits.sendBuffer);
   }
 
-  /** Why the lane cannot take `size` more bytes, if it cannot. A sender that awaits each send always finds that it can. */
+  /**
+   * Why the lane cannot take `size` more bytes, if it cannot. A sender that awaits each send always finds that it can.
+   */
   refusal(size: number): PeerbusError | undefined {
     const queued = this.exchange.link.queued(this.lane);
     if (queued < this.highWater) return undefined;

@@ -201,7 +201,9 @@ export class Roster implements SessionKeeper {
     session.admit();
   }
 
-  /** Notices go out one at a time, so that a hook which ends a link cannot put `peerDisconnect` before `peerConnect`. */
+  /**
+   * Notices go out one at a time, so that a hook which ends a link cannot put `peerDisconnect` before `peerConnect`.
+   */
   private notify(notice: () => void): void {
     if (this.notices) {
       this.notices.push(notice);

@@ -11,7 +11,9 @@ export { cryptography } from './noble-cryptography.js';
 const MAX_RANDOM = 65_536;
 /** DEFLATE expands by about 1,000 at most, so a slice of this size overshoots a limit by about 1 MiB at most. */
 const INFLATE_SLICE = 1024;
-/** Twice the largest stored block. fflate copies all unused input at each slice, so a long tail would cost its square. */
+/**
+ * Twice the largest stored block. fflate copies all unused input at each slice, so a long tail would cost its square.
+ */
 const MAX_IDLE_INPUT = 128 * 1024;
 
 export const datagrams: Datagrams = {

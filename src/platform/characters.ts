@@ -1,4 +1,7 @@
-/** Short strings as bytes. Up to 64 bytes live on the heap, whereas `TextEncoder` makes a buffer outside it for each call. */
+/**
+ * Short strings as bytes. Up to 64 bytes live on the heap, whereas `TextEncoder` makes a buffer outside it for each
+ * call.
+ */
 
 /** One byte for each character. */
 export function codesOf(text: string): Uint8Array {

@@ -25,6 +25,8 @@ export abstract class Datagrams {
   /** Binds a port, or any free one for port 0. Rejects with `LISTEN_FAILED`, and in a browser with `UNSUPPORTED`. */
   abstract bind(local: Endpoint, receive: DatagramReceiver): Promise<DatagramSocket>;
 
-  /** The IP addresses of a host name, best first, looked up anew. An IP address gives itself, and an unknown name none. */
+  /**
+   * The IP addresses of a host name, best first, looked up anew. An IP address gives itself, and an unknown name none.
+   */
   abstract resolve(host: string): Promise<string[]>;
 }

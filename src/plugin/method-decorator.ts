@@ -27,7 +27,9 @@ export interface MethodDecoratorOptions<Value> {
   readonly subject?: ((value: Value) => unknown) | undefined;
   /** Give a `Symbol.for(…)` for two copies of a package to see each other's marks. Default: a new symbol. */
   readonly key?: symbol | undefined;
-  /** The plugin that acts on the marks. A class that has one installs it, so that no mark is silently without effect. */
+  /**
+   * The plugin that acts on the marks. A class that has one installs it, so that no mark is silently without effect.
+   */
   readonly plugin?: (() => abstract new (...args: never[]) => object) | undefined;
 }
 

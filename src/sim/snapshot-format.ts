@@ -56,7 +56,9 @@ const NODE_FIELDS: Record<keyof SavedNode, OptionRule> = {
   plugins: rules.object,
 };
 
-/** Checks a snapshot, or the JSON text of one, in full. Throws `BAD_SNAPSHOT`, naming the field, or `FORMAT_TOO_NEW`. */
+/**
+ * Checks a snapshot, or the JSON text of one, in full. Throws `BAD_SNAPSHOT`, naming the field, or `FORMAT_TOO_NEW`.
+ */
 export function readSnapshot(given: unknown): Snapshot {
   // Each field is checked below, before it is used.
   const snapshot = Object(typeof given === 'string' ? parse(given) : given) as Snapshot;

@@ -1,7 +1,9 @@
 import { expect } from 'vitest';
 import { sandbox } from './command.js';
 
-/** Two `peerbus run` find each other, `publish` on one appears in `subscribe` on the other, and curl reads the metrics. */
+/**
+ * Two `peerbus run` find each other, `publish` on one appears in `subscribe` on the other, and curl reads the metrics.
+ */
 export async function runTwoNodes(bin: string) {
   const { node, peerbus, start, exec } = sandbox({}, [bin]);
   const a = await node('--name a');

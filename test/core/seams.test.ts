@@ -89,7 +89,8 @@ behaviour('a resolver finds a node by id, and new addresses reach the peers', as
   a.get(Seams).addResolver({ resolve: async (id) => (id === b.id ? b.addresses : []) });
   const peer = await a.connect(b.id);
   b.get(Seams).advertise(['localhost:9']);
-  await world.until(() => peer.addresses[0] === `tcp://${b.id}@localhost:9`);
+  await world.until(() => peer.addresses[0] !== peer.address);
+  expect(peer.addresses).toEqual([`tcp://${b.id}@localhost:9`]);
 });
 
 behaviour('each plugin has its own, ordered part of the store', async (world) => {

@@ -126,7 +126,7 @@ describe('an unreachable node', () => {
       await sim.until(() => hidden.addresses.length === 0);
       await sim.restart(relay);
       await hidden.get(Relay).reserved();
-      await caller.connect(hidden.addresses);
+      expect(await caller.connect(hidden.addresses)).toMatchObject({ id: hidden.id, features: { relayed: true } });
     }));
 
   test('is found by its id alone at a relay that both use', () =>

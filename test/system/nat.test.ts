@@ -71,7 +71,8 @@ test('behind two NATs, no address of the inner gateway is advertised', async () 
     if (claim) await (await Program.start('nat-node', inner.outside.namespace)).call('poseAsGateway', inner.outside.ip);
     return linked(await inner.host());
   };
-  // miniupnpd keeps quiet about a private address, so another gateway reports one. Some providers use public ones inside.
+  // miniupnpd keeps quiet about a private address, so another gateway reports one. Some providers use public ones
+  // inside.
   const nodes = await Promise.all([behind('100.64.0', true), behind('10.0.0', false), behind('12.0.0', false)]);
   await nodes[0].finds({ mapping: { state: 'mapped', externalHost: '100.64.0.2' } });
   await nodes[2].finds({ mapping: { state: 'mapped', externalHost: '12.0.0.2' } });

@@ -12,7 +12,9 @@ interface Member {
   readonly address: string;
 }
 
-/** Resolves once each has joined. All are loaded first, so that they start at one moment however slow the machine is. */
+/**
+ * Resolves once each has joined. All are loaded first, so that they start at one moment however slow the machine is.
+ */
 async function start(places: { dataDir: string; listen: string }[], seeds: string[]): Promise<Member[]> {
   const programs = await Promise.all(places.map(() => Program.start('overlay-node')));
   return Promise.all(

@@ -11,7 +11,9 @@ import { WaitLimit } from '../wait-limit.js';
 
 /** Past this many open sockets, a handshake waits for another to end. */
 const MAX_AT_ONCE = 512;
-/** Milliseconds between starts: about what one handshake computes. Piled up, they would miss the 5 s that geth allows. */
+/**
+ * Milliseconds between starts: about what one handshake computes. Piled up, they would miss the 5 s that geth allows.
+ */
 const SPACING = 5;
 /** The node's own limits go by the wall clock, and are only a last resort here. */
 const LIMITS = { dialTimeout: 60_000, handshakeTimeout: 60_000 };

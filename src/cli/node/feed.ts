@@ -14,7 +14,9 @@ export interface Feed<T> {
   line(event: T): string;
 }
 
-/** Prints events until there are enough, a signal comes, stdout closes or `--timeout` passes. A lost node is a failure. */
+/**
+ * Prints events until there are enough, a signal comes, stdout closes or `--timeout` passes. A lost node is a failure.
+ */
 export async function printEvents<T>(target: Target, { name, params, what, count, line }: Feed<T>): Promise<void> {
   const { output, flags, reached } = target;
   const over = new AbortController();

@@ -89,7 +89,9 @@ export class PluginSet {
     }
   }
 
-  /** Takes the quotes off the option that was refused, or throws. Each return leaves one string less, so retries end. */
+  /**
+   * Takes the quotes off the option that was refused, or throws. Each return leaves one string less, so retries end.
+   */
   private mend(error: PeerbusError): void {
     const holders = [...this.members.values()].flatMap(({ options, given }) =>
       [...given.values()].flatMap((option) => (isTable(options) ? holdersOf(options, option) : [])),

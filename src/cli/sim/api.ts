@@ -1,4 +1,6 @@
-/** The JSON that the service speaks. The page shares it, so it holds only types. Times are the network's milliseconds. */
+/**
+ * The JSON that the service speaks. The page shares it, so it holds only types. Times are the network's milliseconds.
+ */
 
 export type NodeState = 'running' | 'stopped' | 'crashed';
 

@@ -1,6 +1,7 @@
 /**
- * A fast path for what most messages are: a little plain data. The general path walks a value twice, once to check it and
- * once in the library. This writes the same bytes in one walk, and gives up at the first thing that needs a second look.
+ * A fast path for what most messages are: a little plain data. The general path walks a value twice, once to check it
+ * and once in the library. This writes the same bytes in one walk, and gives up at the first thing that needs a second
+ * look.
  */
 
 import { allocate } from '#platform';

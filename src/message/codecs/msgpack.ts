@@ -23,7 +23,9 @@ let encoder = newEncoder();
 let decoder = newDecoder();
 let hasMaskedKeys = false;
 
-/** MessagePack: plain data, and also bytes, typed arrays, `Date`, `Map`, `Set`, `bigint` and `undefined`. The default. */
+/**
+ * MessagePack: plain data, and also bytes, typed arrays, `Date`, `Map`, `Set`, `bigint` and `undefined`. The default.
+ */
 export const msgpack: StructuredCodecFactory = structured('msgpack', (limits) => ({
   encode: (value) => quickEncode(value, limits) ?? encode(value, limits),
   decode: (bytes) => quickDecode(bytes, limits) ?? decode(bytes, limits),

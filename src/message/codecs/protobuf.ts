@@ -17,8 +17,8 @@ export interface ProtobufType<T> {
 /** Options of `protobuf`. */
 export interface ProtobufOptions {
   /**
-   * `false` skips the check that a value fits its type. That spares a generated type a decoding at each send, but a misspelt
-   * field or a number out of range is then lost in silence. Default `true`.
+   * `false` skips the check that a value fits its type. That spares a generated type a decoding at each send, but a
+   * misspelt field or a number out of range is then lost in silence. Default `true`.
    */
   readonly check?: boolean | undefined;
 }

@@ -30,7 +30,9 @@ export interface ScriptedPeerOptions {
 export interface ScriptedPeer extends AsyncDisposable {
   /** Under this id the node under test has it as a peer. */
   readonly id: string;
-  /** Resolves when the script has been played. Rejects with `SCRIPT_FAILED` on a surprise, or a message that is late. */
+  /**
+   * Resolves when the script has been played. Rejects with `SCRIPT_FAILED` on a surprise, or a message that is late.
+   */
   readonly done: Promise<void>;
   /** Ends the link. Rejects if the script is not at its end, or if there was a surprise, even after the end. */
   close(): Promise<void>;

@@ -1,4 +1,5 @@
-// A small internet with home routers, made of network namespaces. Nothing in it has a link to the machine's own network.
+// A small internet with home routers, made of network namespaces. Nothing in it has a link to the machine's own
+// network.
 import { spawnSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';

@@ -20,7 +20,9 @@ export function setText(target: Element | null | undefined, text: string): void 
   if (target && target.textContent !== text) target.textContent = text;
 }
 
-/** Gives `parent` one child for each item. Children are kept between calls, and so are focus and a click in progress. */
+/**
+ * Gives `parent` one child for each item. Children are kept between calls, and so are focus and a click in progress.
+ */
 export function showEach<T>(
   parent: HTMLElement,
   items: readonly T[],
