@@ -61,7 +61,8 @@ export class Inquiry {
     const { yes, no } = await this.poll(place, dialers, isHearsay ? SEVERAL : 1);
     // A token that arrives is proof of a way in. Any other success is only a peer's word, so most must give it.
     const isProven = place.scheme === 'utp' ? yes > 0 : yes > no;
-    if (!isProven) return { address, source, mapped, result: no > 0 ? 'failed' : 'untested' };
+    // In a tie either side may be the one that is wrong, so what was known before stands.
+    if (!isProven) return { address, source, mapped, result: no > yes ? 'failed' : 'untested' };
     return { address, source, mapped, result: isHearsay && yes < SEVERAL ? 'untested' : 'confirmed' };
   }
 

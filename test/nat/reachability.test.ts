@@ -95,6 +95,17 @@ test('one liar among three peers changes nothing, and several keys at one IP add
     expect(open.nat.reachability).toBe('public');
   }));
 
+test('a tie between the dial-backs decides nothing', () =>
+  run(async (sim) => {
+    const { node } = await withPeers(sim, { ip: '192.0.2.1' }, [liar('192.0.2.1', Outcome.FAILED), {}]);
+    expect(resultsOf(node)[0]).toBe('sim untested');
+
+    const known = await withPeers(sim, { ip: '192.0.2.2' }, [{}]);
+    await known.node.connect((await sim.add(liar('192.0.2.2', Outcome.FAILED))).addresses);
+    await sim.sleep(120_000);
+    expect(await known.nat.check()).toMatchObject({ reachability: 'public', witnesses: 2 });
+  }));
+
 test("one peer's word puts no address in the node's mouth", () =>
   run(async (sim) => {
     const options = { ip: '192.168.1.2', plugins: [configure(Nat, { mapping: false })] };

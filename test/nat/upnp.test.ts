@@ -66,7 +66,7 @@ test('a port that the gateway uses itself is exchanged for another', async () =>
 test("a gateway's refusals end, and its words stay text", async () => {
   let calls = 0;
   const gateway = await gatewayOf((response) => fault(response, 718, `\x1b[2J${++calls}`));
-  await expect(gateway.map(PORT, WANTED)).rejects.toThrow('The gateway refused by UPnP: 718 \\u{1b}[2J4.');
+  await expect(gateway.map(PORT, WANTED)).rejects.toThrow('The gateway refused by UPnP: 718 \\u{1b}[2J6.');
 });
 
 test('a reply that is too large, is cut short, changes protocol or never comes is a failure', async () => {
@@ -82,4 +82,24 @@ test('a reply that is too large, is cut short, changes protocol or never comes i
     expect(cut.map(PORT, WANTED)).rejects.toThrow('The gateway failed over UPnP'),
     expect(silent.map(PORT, WANTED)).rejects.toThrow('no reply within 3000 ms'),
   ]);
+});
+
+test.each([
+  ['its own mapping again', 718, '127.0.0.1', 1, true],
+  ['a port that it now forbids', 606, '127.0.0.1', 1, false],
+  ["another machine's port", 718, '127.0.0.2', 2, false],
+])('a gateway that refuses %s is left with no stale mapping', async (_, code, owner, count, keepsPort) => {
+  const table = new Map([['7400', owner]]);
+  const gateway = await gatewayOf((response, body) => {
+    const port = /<NewExternalPort>(\d+)/.exec(body)[1];
+    const entry = `<NewInternalPort>7400</NewInternalPort><NewInternalClient>${table.get(port)}</NewInternalClient>`;
+    if (body.includes('GetSpecificPortMappingEntry'))
+      return table.has(port) ? response.end(entry) : fault(response, 714);
+    if (body.includes('DeletePortMapping')) table.delete(port);
+    else if (table.has(port) || (code === 606 && port === '7400')) return fault(response, code);
+    else table.set(port, '127.0.0.1');
+    response.end();
+  });
+  const { externalPort } = await gateway.map(PORT, WANTED);
+  expect([table.size, table.get(`${externalPort}`), externalPort === 7400]).toEqual([count, '127.0.0.1', keepsPort]);
 });

@@ -9,7 +9,7 @@ import { locationIn, servicesIn, textOf, type UpnpService } from './upnp-text.js
 const SSDP = { host: '239.255.255.250', port: 1900 };
 /** A gateway may take up to the search's MX, of 1 s, to answer. */
 const SEARCH_WAITS = [400, 1100];
-const MAX_ATTEMPTS = 4;
+const MAX_ATTEMPTS = 5;
 const ONLY_PERMANENT_LEASES = '725';
 /** The port is forbidden, another machine's, or the gateway's own. */
 const PORT_REFUSALS = ['606', '718', '729'];
@@ -83,13 +83,31 @@ export class UpnpGateway implements Gateway {
         if (!(error instanceof Fault) || attempt === MAX_ATTEMPTS) throw error;
         if (error.code === ONLY_PERMANENT_LEASES) seconds = 0;
         else if (!PORT_REFUSALS.includes(error.code)) throw error;
-        else externalPort = FIRST_FREE_PORT + this.means.random.int(65_536 - FIRST_FREE_PORT);
+        else if (externalPort !== wanted.externalPort || !(await this.removeOwn(local, externalPort)))
+          externalPort = FIRST_FREE_PORT + this.means.random.int(65_536 - FIRST_FREE_PORT);
       }
     }
   }
 
   async unmap(local: LocalPort, externalPort: number): Promise<void> {
     await this.call('DeletePortMapping', nameOf(local, externalPort));
+  }
+
+  /**
+   * Some gateways refuse to renew a mapping, and keep it. Removes one, unless it leads elsewhere: many would let this
+   * machine remove another's. Returns whether it did.
+   */
+  private async removeOwn(local: LocalPort, externalPort: number): Promise<boolean> {
+    try {
+      const entry = await this.call('GetSpecificPortMappingEntry', nameOf(local, externalPort));
+      const [host, port] = [textOf(entry, 'NewInternalClient'), textOf(entry, 'NewInternalPort')];
+      if (host !== this.localAddress || Number(port) !== local.port) return false;
+      await this.unmap(local, externalPort);
+      return true;
+    } catch (error) {
+      if (error instanceof Fault) return false;
+      throw error;
+    }
   }
 
   /** Gateways insist on the order of the arguments. */
