@@ -1,11 +1,13 @@
 import { type Clock, PeerbusError, Pipe, type Timer } from '../../src/core.js';
 import { type Connection, SILENCE } from './connection.js';
+import type { WindowPool } from './window-pool.js';
 
 /** A writer is asked to wait while this many bytes are unsent. */
 const HIGH_WATER = 128 * 1024;
 
 /** What a pipe needs of its port. */
 export interface Outlet {
+  readonly windows: WindowPool;
   send(datagram: Uint8Array): void;
   /** Called once, when the pipe has closed. */
   release(error: Error | undefined): void;
@@ -19,6 +21,8 @@ export class ArqPipe<P> extends Pipe {
   private blocked = false;
   private ended = false;
   private released = false;
+  /** Its part of what the pool holds. */
+  private held = 0;
 
   constructor(
     readonly connection: Connection<P>,
@@ -51,8 +55,10 @@ export class ArqPipe<P> extends Pipe {
 
   /** For its port. */
   receive(packet: P): void {
+    this.connection.limitTo(this.outlet.windows.window);
     this.connection.receive(packet, this.clock.now());
     this.deliver();
+    this.account();
     this.schedule();
   }
 
@@ -69,6 +75,12 @@ export class ArqPipe<P> extends Pipe {
     }
   }
 
+  private account(): void {
+    const held = this.released ? 0 : this.connection.held;
+    this.outlet.windows.held += held - this.held;
+    this.held = held;
+  }
+
   private readonly schedule = (): void => {
     if (this.turnDue || this.released) return;
     this.turnDue = true;
@@ -81,7 +93,9 @@ export class ArqPipe<P> extends Pipe {
     this.turnDue = false;
     this.deliver();
     const now = this.clock.now();
+    connection.limitTo(this.outlet.windows.window);
     for (const datagram of connection.flush(now)) this.outlet.send(datagram);
+    this.account();
     if (connection.state === 'closed') {
       this.finish();
       return;
@@ -120,7 +134,8 @@ export class ArqPipe<P> extends Pipe {
     if (this.released) return;
     this.released = true;
     this.timer?.handle.cancel();
+    this.account();
     this.outlet.release(error);
-    this.closed(error);
+    queueMicrotask(() => this.closed(error));
   }
 }

@@ -53,11 +53,22 @@ export abstract class Connection<P> {
     return this.sender.queue.length;
   }
 
+  /** The segments that it keeps in memory, in both directions. */
+  get held(): number {
+    return this.sender.next - this.sender.first + this.receiver.size;
+  }
+
   /** When to call `flush`, if nothing else happens. */
   get deadline(): number {
     if (this.state === 'dialing') return this.retryAt;
     if (this.state === 'closed') return Number.POSITIVE_INFINITY;
     return Math.min(this.sender.deadline, this.sentAt + KEEPALIVE, this.heardAt + SILENCE);
+  }
+
+  /** Has each direction take on no more than this many segments. */
+  limitTo(window: number): void {
+    this.sender.span = window;
+    this.receiver.span = window;
   }
 
   /** `chunk` must not change afterwards. */

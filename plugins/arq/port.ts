@@ -13,6 +13,7 @@ import { RecentMap } from '../primitives/index.js';
 import { ArqPipe } from './arq-pipe.js';
 import type { Connection } from './connection.js';
 import type { Challenge, Dialect } from './dialect.js';
+import type { WindowPool } from './window-pool.js';
 
 /** The most strangers that have been answered and have yet to prove their address. Past it, the oldest is forgotten. */
 const MAX_HALF_OPEN = 4096;
@@ -21,6 +22,7 @@ const MAX_HALF_OPEN = 4096;
 export interface PortContext<P> {
   readonly dialect: Dialect<P>;
   readonly packetSize: number;
+  readonly windows: WindowPool;
   readonly clock: Clock;
   readonly random: Random;
   readonly datagrams: Datagrams;
@@ -167,8 +169,9 @@ export class Port<P> {
   }
 
   private add(key: string, connection: Connection<P>, to: Endpoint): Route<P> {
-    const { dialect, clock } = this.context;
+    const { dialect, clock, windows } = this.context;
     const pipe = new ArqPipe(connection, addressOf(dialect.scheme, to), clock, {
+      windows,
       send: (datagram) => this.socket.send(datagram, to),
       release: (error) => {
         this.routes.delete(route.key);

@@ -6,6 +6,8 @@ export class Receiver {
   next = 0;
   /** No segment from this one on has arrived. */
   horizon = 0;
+  /** How many segments it takes, counting from the first that is unread. */
+  span = WINDOW;
 
   private readonly held = new Map<number, Uint8Array>();
   private unread = 0;
@@ -13,7 +15,12 @@ export class Receiver {
 
   /** How many segments it will take, counting from `next`. */
   get room(): number {
-    return this.unread + WINDOW - this.next;
+    return Math.max(0, this.unread + this.span - this.next);
+  }
+
+  /** How many segments it holds. */
+  get size(): number {
+    return this.held.size;
   }
 
   /** Whether the whole stream has arrived. */

@@ -42,6 +42,8 @@ export class Sender {
   ending = false;
   /** Whether the segment that ends the stream has left. */
   endSent = false;
+  /** How many segments it may have cut, counting from `first`. */
+  span = WINDOW;
 
   private readonly unacknowledged = new Map<number, Unacknowledged>();
   private readonly flight: Flight<Unacknowledged>;
@@ -124,8 +126,9 @@ export class Sender {
   private get hasWork(): boolean {
     if (this.lost.size > 0) return true;
     if (this.queue.length === 0 && this.ending === this.endSent) return false;
+    if (this.next >= this.first + this.span) return false;
     // One segment may go past the limit. It is resent until there is room, so no lost update can stall the stream.
-    return this.next < this.limit || (this.unacknowledged.size === 0 && this.next < this.first + WINDOW);
+    return this.next < this.limit || this.unacknowledged.size === 0;
   }
 
   private get probeAt(): number {

@@ -18,6 +18,7 @@ import { dialUdpHost, endpointToBind, isIpv6 } from '../primitives/index.js';
 import { dialableHosts } from '../tcp/index.js';
 import type { Dialect } from './dialect.js';
 import { addressOf, Port, type PortContext } from './port.js';
+import { WindowPool } from './window-pool.js';
 
 /** What fits IPv6's least MTU of 1,280 bytes, and so nearly every tunnel too. */
 const DEFAULT_PACKET_SIZE = 1232;
@@ -46,7 +47,8 @@ export class ArqTransport<P> implements Transport {
     checkOptions(owner, options, { packetSize: PACKET_SIZES });
     const packetSize = options.packetSize ?? DEFAULT_PACKET_SIZE;
     this.schemes = [dialect.scheme];
-    this.context = { dialect, packetSize, clock: inject(Clock), random: inject(Random), datagrams: inject(Datagrams) };
+    const services = { clock: inject(Clock), random: inject(Random), datagrams: inject(Datagrams) };
+    this.context = { ...services, dialect, packetSize, windows: new WindowPool() };
   }
 
   /** The sockets that listen. */
@@ -59,9 +61,12 @@ export class ArqTransport<P> implements Transport {
     const port = this.keep(await Port.bind(this.context, endpoint, { accept, foreign: this.foreign }));
     const { local } = port.socket;
     // A UDP socket serves one IP version only.
-    const hosts = dialableHosts(local.host).filter((host) => isIpv6(host) === isIpv6(local.host));
+    const hosts = (): string[] => dialableHosts(local.host).filter((host) => isIpv6(host) === isIpv6(local.host));
+    const current = (): string[] => hosts().map((host) => addressOf(address.scheme, { host, port: local.port }));
     return {
-      addresses: hosts.map((host) => addressOf(address.scheme, { host, port: local.port })),
+      addresses: current(),
+      // A simulated socket has one host, whichever was asked for.
+      current: local.host === wildcardFor(local.host) ? current : undefined,
       async close() {
         port.stopListening();
         // With no connection left the socket closes too, and the caller may want its port at once.

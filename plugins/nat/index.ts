@@ -20,7 +20,7 @@ import { RpcRegistry } from '../rpc/index.js';
 import { Utp } from '../utp/index.js';
 import { reachabilityOf } from './candidates.js';
 import { DialBacks } from './dial-back.js';
-import { openListeners } from './listeners.js';
+import { OwnListeners } from './listeners.js';
 import { Monitor } from './monitor.js';
 import { type NatOptions, settingsOf } from './options.js';
 import { isPublic, placesOf, publicPlaceOf } from './places.js';
@@ -57,7 +57,11 @@ export class Nat {
   );
   private readonly monitor: Monitor;
   private readonly dialBacks: DialBacks | undefined;
-  /** The confirmed addresses that only this plugin has put in `node.addresses`. */
+  private readonly listeners = new OwnListeners(this.services.seams);
+  /** Before `Relay`'s, which places its own addresses among these. */
+  private readonly readvertise = this.services.seams.editAddresses((given) => this.addTo(given), { first: true });
+  /** What the node advertises with no check, and the confirmed addresses that only this plugin has added. */
+  private unchecked: readonly string[] = [];
   private added: readonly string[] = [];
   private told: NatStatus;
   private started = false;
@@ -110,13 +114,13 @@ export class Nat {
 
   async startup(): Promise<void> {
     if (this.relay.private) return;
-    const { seams } = this.services;
-    seams.advertise(await openListeners(seams, this.directAddresses()));
+    await this.listeners.open(this.unchecked);
+    this.readvertise();
   }
 
   ready(): void {
     this.started = true;
-    if (!this.relay.private) this.monitor.start(placesOf(this.directAddresses()));
+    if (!this.relay.private) this.monitor.start(placesOf(this.unchecked));
   }
 
   cleanup(): Promise<void> {
@@ -136,7 +140,7 @@ export class Nat {
   }
 
   private review(): void {
-    this.advertise();
+    if (this.confirmed().join() !== this.added.join()) this.readvertise();
     if (this.steersRelay) this.relay.setReachable(this.verdict());
     this.tell();
   }
@@ -148,15 +152,18 @@ export class Nat {
     return reachability === 'private' && this.monitor.witnesses.length > 1 ? false : undefined;
   }
 
-  private advertise(): void {
-    const others = this.directAddresses().filter((address) => !this.added.includes(address));
-    const confirmed = this.monitor.checks.filter(({ result }) => result === 'confirmed').map(({ address }) => address);
-    const added = confirmed.filter((address) => !others.includes(address));
-    if (added.join() === this.added.join()) return;
-    this.added = added;
+  private addTo(given: readonly string[]): readonly string[] {
+    this.unchecked = [...new Set(this.listeners.addTo(given))];
+    this.added = this.confirmed();
+    if (this.added.length === 0) return this.unchecked;
     // The best come first, and those that are public already are as good.
-    const isOutside = (address: string): boolean => isPublic(parseAddress(address).host);
-    this.services.seams.advertise([...others.filter(isOutside), ...added, ...others]);
+    const outside = this.unchecked.filter((address) => isPublic(parseAddress(address).host));
+    return [...new Set([...outside, ...this.added, ...this.unchecked])];
+  }
+
+  private confirmed(): string[] {
+    const addresses = this.monitor.checks.filter(({ result }) => result === 'confirmed').map(({ address }) => address);
+    return addresses.filter((address) => !this.unchecked.includes(address));
   }
 
   private tell(): void {
@@ -168,9 +175,5 @@ export class Nat {
       this.emitter.emit('reachability', status.reachability);
     }
     this.emitter.emit('status', status);
-  }
-
-  private directAddresses(): string[] {
-    return this.services.node.addresses.filter((address) => parseAddress(address).scheme !== 'relay');
   }
 }

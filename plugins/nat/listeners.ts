@@ -1,19 +1,38 @@
-import { type Seams, scopeOf } from '../../src/core.js';
+import { parseAddress, type Seams, scopeOf } from '../../src/core.js';
 import { isIpv6 } from '../primitives/index.js';
 import { isPublic, placesOf } from './places.js';
 
-/**
- * Opens the listeners that the node lacks, and returns what it should advertise.
- * @param advertised What it advertises so far.
- */
-export async function openListeners(seams: Seams, advertised: readonly string[]): Promise<string[]> {
-  const isBare = advertised.length === 0 && seams.listening().length === 0;
-  const own = isBare ? await seams.listen('tcp://0.0.0.0:0') : advertised;
-  const hosts = placesOf(own).map(({ host }) => host);
-  // On a public interface that is advertised anyway, uTP has no NAT to get through. Peers need it to see past theirs.
-  const isOpen = (address: string): boolean =>
-    placesOf([address]).some(({ host }) => isPublic(host) && hosts.includes(host));
-  return [...own, ...(await listenOnUtp(seams)).filter(isOpen)];
+/** The listeners that the node lacked, and that this plugin has opened. */
+export class OwnListeners {
+  /** Each as its scheme and port, since the hosts behind a wildcard may change. */
+  private tcp: string | undefined;
+  private utp: string | undefined;
+
+  constructor(private readonly seams: Seams) {}
+
+  /** @param advertised What the node advertises so far. */
+  async open(advertised: readonly string[]): Promise<void> {
+    const { seams } = this;
+    const isBare = advertised.length === 0 && seams.listening().length === 0;
+    if (isBare) [this.tcp] = (await seams.listen('tcp://0.0.0.0:0')).map(listenerOf);
+    [this.utp] = (await listenOnUtp(seams)).map(listenerOf);
+  }
+
+  /** Adds those of their addresses that are worth advertising. */
+  addTo(advertised: readonly string[]): string[] {
+    const listening = this.seams.listening();
+    const own = [...advertised, ...listening.filter((address) => listenerOf(address) === this.tcp)];
+    const hosts = placesOf(own).map(({ host }) => host);
+    // On a public interface that is advertised anyway, uTP has no NAT to get through. Peers need it to see past theirs.
+    const isOpen = (address: string): boolean =>
+      placesOf([address]).some(({ host }) => isPublic(host) && hosts.includes(host));
+    return [...own, ...listening.filter((address) => listenerOf(address) === this.utp && isOpen(address))];
+  }
+}
+
+function listenerOf(address: string): string {
+  const { scheme, port } = parseAddress(address);
+  return `${scheme} ${port}`;
 }
 
 /** Where TCP is, so that there is one port to forward. Failing that, `HolePunch` picks any. */

@@ -75,7 +75,7 @@ export class RecordPipe extends Pipe implements PipeReader {
     this.failure ??= error;
     this.inner.destroy(error);
     // An ended pipe that is paused would otherwise hold its close back behind data that nobody will read.
-    this.inner.resume();
+    queueMicrotask(() => this.inner.resume());
   }
 
   /** A piece of plaintext has its buffer to itself, as the chunks of the pipe beneath do. */

@@ -78,7 +78,8 @@ export class Quic {
     const server = await Server.bind(await this.load(), endpoint, accept);
     const { port } = server.local;
     // A UDP socket serves one IP version only.
-    const hosts = dialableHosts(endpoint.host).filter((host) => isIPv6(host) === isIPv6(endpoint.host));
-    return { addresses: hosts.map((host) => addressOf({ host, port })), close: () => server.stop() };
+    const hosts = (): string[] => dialableHosts(endpoint.host).filter((host) => isIPv6(host) === isIPv6(endpoint.host));
+    const current = (): string[] => hosts().map((host) => addressOf({ host, port }));
+    return { addresses: current(), current, close: () => server.stop() };
   }
 }

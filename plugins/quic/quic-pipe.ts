@@ -274,6 +274,6 @@ export class QuicPipe extends Pipe {
     this.outgoing.length = 0;
     this.settle.reject(error ?? new PeerbusError('PEER_CLOSED', `The connection with ${this.remote} closed.`));
     this.onGone();
-    this.closed(error);
+    queueMicrotask(() => this.closed(error));
   }
 }

@@ -56,8 +56,8 @@ export class Tcp {
       server.on('error', (error) => this.log.warn(`Cannot accept a connection. ${adviceOn(error)}`));
       // A listening TCP server always has this form of address.
       const { address: host, port } = server.address() as AddressInfo;
-      const addresses = dialableHosts(host).map((each) => addressOf(each, port));
-      return { addresses, close: async () => void server.close() };
+      const current = (): string[] => dialableHosts(host).map((each) => addressOf(each, port));
+      return { addresses: current(), current, close: async () => void server.close() };
     } catch (thrown) {
       server.close();
       throw failure('LISTEN_FAILED', 'listen on', address, thrown);

@@ -52,10 +52,12 @@ export class Ws {
   private async share(server: Server, address: Address, accept: (pipe: Pipe) => void): Promise<Listener> {
     // A server that was given a host begins to listen a moment after the call.
     if (!server.listening) await new Promise<void>((resolve) => this.clock.nextTurn(resolve));
-    const hosts = WILDCARDS.includes(address.host) ? dialableHosts(boundTo(server, address).host) : [address.host];
+    const bound = WILDCARDS.includes(address.host) ? boundTo(server, address).host : address.host;
     const port = address.port === 0 ? boundTo(server, address).port : address.port;
+    const current = (): string[] => dialableHosts(bound).map((host) => urlOf({ ...address, host, port }));
+    const addresses = current();
     const stop = onUpgrade(server, address.path, (...upgrade) => this.door.answer(address.scheme, ...upgrade, accept));
-    return { addresses: hosts.map((host) => urlOf({ ...address, host, port })), close: async () => stop() };
+    return { addresses, current, close: async () => stop() };
   }
 
   private async open(address: Address, accept: (pipe: Pipe) => void): Promise<Listener> {
@@ -79,8 +81,11 @@ export class Ws {
     const { host, port } = boundTo(server, address);
     // A certificate is for a name, and not for the IP that it stands for.
     const byName = address.scheme === 'wss' && (scopeOf(address.host) === 'name' || address.host === 'localhost');
+    const current = (): string[] =>
+      (byName ? [address.host] : dialableHosts(host)).map((each) => urlOf({ ...address, host: each, port }));
     return {
-      addresses: (byName ? [address.host] : dialableHosts(host)).map((each) => urlOf({ ...address, host: each, port })),
+      addresses: current(),
+      current,
       close: async () => {
         server.close();
         lobby.close();

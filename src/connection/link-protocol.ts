@@ -48,8 +48,13 @@ export function linksOf(
         }),
       );
       const listener = await (listening ?? lacking());
-      const addresses = listener.addresses.map((each) => formatAddress({ ...parseAddress(each), scheme, id }));
-      return { addresses, close: () => listener.close() };
+      const renamed = (each: string): string => formatAddress({ ...parseAddress(each), scheme, id });
+      const current = listener.current?.bind(listener);
+      return {
+        addresses: listener.addresses.map(renamed),
+        current: current && (() => current().map(renamed)),
+        close: () => listener.close(),
+      };
     },
   };
 }

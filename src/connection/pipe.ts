@@ -57,7 +57,10 @@ export abstract class Pipe {
   /** Sends what was written, then closes both directions. The far end reads all of it, and then a clean close. */
   abstract end(): void;
 
-  /** Closes at once, dropping what is unsent. A subclass then calls `closed(error)`. Safe to call twice. */
+  /**
+   * Closes at once, dropping what is unsent. Safe to call twice. A subclass calls `closed(error)` only after this has
+   * returned, since the caller may be the reader, in the middle of its own work.
+   */
   abstract destroy(error?: Error): void;
 
   /** Stops or restarts the calls to `received`, as soon as the source allows. */

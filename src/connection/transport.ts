@@ -6,6 +6,11 @@ import type { Pipe } from './pipe.js';
 export interface Listener {
   /** Where it can be dialed, best first: with the real port, and with real interfaces in place of a wildcard. */
   readonly addresses: readonly string[];
+  /**
+   * `addresses` as they are by now. Of a listener on a wildcard the core asks this every 10 s, and so follows a machine
+   * that changes networks. If it throws, the last ones stay.
+   */
+  readonly current?: (() => readonly string[]) | undefined;
   /** Stops accepting. What it has already accepted stays open, and `close` does not wait for that. */
   close(): Promise<void>;
 }

@@ -40,7 +40,7 @@ export interface SeamParts {
   listening(): string[];
   listen(address: string): Promise<string[]>;
   probe(addresses: string | readonly string[], signal?: AbortSignal): Promise<string>;
-  editAddresses(edit: AddressEditor): () => void;
+  editAddresses(edit: AddressEditor, first: boolean): () => void;
   move(peer: Peer, addresses: string | readonly string[], signal?: AbortSignal): Promise<void>;
   self(): Session;
 }
@@ -97,8 +97,8 @@ export class NodeSeams extends Seams {
     return this.#parts.probe(addresses, signal);
   }
 
-  editAddresses(edit: AddressEditor): () => void {
-    return this.#parts.editAddresses(edit);
+  editAddresses(edit: AddressEditor, options: { readonly first?: boolean | undefined } = {}): () => void {
+    return this.#parts.editAddresses(edit, options.first === true);
   }
 
   move(peer: Peer, addresses: string | readonly string[], signal?: AbortSignal): Promise<void> {

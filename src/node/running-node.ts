@@ -10,7 +10,7 @@ import type { Handler, HandlerOptions } from '../message/context.js';
 import type { Services } from '../message/exchange.js';
 import { type Registration, Router } from '../message/router.js';
 import type { MessageType, RequestType, StreamType } from '../message/types.js';
-import { Clock } from '../platform/clock.js';
+import { Clock, type Timer } from '../platform/clock.js';
 import { Cryptography } from '../platform/cryptography.js';
 import { Datagrams } from '../platform/datagrams.js';
 import type { DataDirectory } from '../platform/disk.js';
@@ -48,6 +48,8 @@ import { Transports } from './transports.js';
 import { VERSION } from './version.js';
 
 const INSTANCE_SIZE = 16;
+/** How often the interfaces behind a wildcard are listed. Node has no event for their change. */
+const INTERFACES_INTERVAL = 10_000;
 const NODE_CLOSED = { code: 'NODE_CLOSED', message: 'The node has closed.' };
 
 /** The plugins that a node has without being asked. */
@@ -100,7 +102,8 @@ class RunningNode extends LocalNode {
   readonly #closed = deferred();
   #phase: 'starting' | 'running' | 'draining' | 'cleaning' = 'starting';
   /** What is advertised, before the editors have had their say. */
-  #unedited: readonly string[] = [];
+  #unedited: () => readonly string[] = () => [];
+  #interfacesTimer: Timer | undefined;
   #self: Session | undefined;
   /** Set once every plugin has been built, and so has added its transports. */
   #gate: Gate | undefined;
@@ -162,8 +165,9 @@ class RunningNode extends LocalNode {
       listening: () => transports.addresses(id, undefined),
       listen: async (address) => this.#listen(parseAddress(address)),
       probe: (addresses, signal) => this.#dialer.probe(addresses, signal),
-      editAddresses: (edit) => {
-        this.#editors.push(edit);
+      editAddresses: (edit, first) => {
+        if (first) this.#editors.unshift(edit);
+        else this.#editors.push(edit);
         return () => this.#publishAddresses();
       },
       move: (peer, addresses, signal) => this.#dialer.move(peer, addresses, signal),
@@ -312,7 +316,14 @@ class RunningNode extends LocalNode {
     // The others were closed while this one was opening.
     if (this.signal.aborted) await this.#transports.close();
     this.signal.throwIfAborted();
+    if (this.#transports.followsInterfaces) this.#followInterfaces();
     return this.#transports.addresses(this.id, bound);
+  }
+
+  #followInterfaces(): void {
+    this.#interfacesTimer ??= this.#services.clock.every(INTERFACES_INTERVAL, () => {
+      if (this.#transports.refresh()) this.#publishAddresses();
+    });
   }
 
   async #shutDown(): Promise<void> {
@@ -347,12 +358,12 @@ class RunningNode extends LocalNode {
   }
 
   #advertise(addresses: readonly Address[] | undefined): void {
-    this.#unedited = this.#transports.addresses(this.id, addresses);
+    this.#unedited = this.#transports.advertiser(this.id, addresses);
     this.#publishAddresses();
   }
 
   #publishAddresses(): void {
-    const edited = this.#editors.reduce((addresses, edit) => edit(addresses), this.#unedited);
+    const edited = this.#editors.reduce((addresses, edit) => edit(addresses), this.#unedited());
     this.addresses = Object.freeze([...edited]);
     const signal = { kind: 'addresses', addresses: this.#greeting().addresses } as const;
     for (const { link, reason } of this.#roster.sessions) if (!reason) link.signal?.(signal);

@@ -93,8 +93,9 @@ export abstract class Seams {
   /**
    * Has `edit` change whatever is advertised, by the option or by `advertise`, before it becomes `node.addresses`.
    * Returns a function to call whenever `edit` would give another result.
+   * Editors run in the order added, but one with `first` runs before those that the node has.
    */
-  abstract editAddresses(edit: AddressEditor): () => void;
+  abstract editAddresses(edit: AddressEditor, options?: { readonly first?: boolean | undefined }): () => void;
 
   /**
    * Dials a peer's addresses, and moves its link to the first that answers. Messages, requests and streams go on in

@@ -14,10 +14,17 @@ const BUNDLED = new Map([
   ['nats', "Nats, from 'peerbus/nats',"],
 ]);
 
+/** A listener, and its addresses when they were last read. */
+interface Listening {
+  readonly listener: Listener;
+  readonly followsInterfaces: boolean;
+  addresses: readonly string[];
+}
+
 /** A node's transports by scheme, and the listeners that it has opened on them. */
 export class Transports {
   private readonly byScheme = new Map<string, LinkTransport>();
-  private readonly listeners: Listener[] = [];
+  private readonly listeners: Listening[] = [];
 
   add(transport: LinkTransport): void {
     for (const scheme of transport.schemes) this.byScheme.set(scheme.toLowerCase(), transport);
@@ -55,19 +62,42 @@ export class Transports {
     if (!transport.listen) throw new PeerbusError('LISTEN_FAILED', `${what}: its transport can only dial.`);
     try {
       const listener = await transport.listen(address, accept);
-      this.listeners.push(listener);
+      const followsInterfaces = listener.current !== undefined && isWildcard(address.host);
+      this.listeners.push({ listener, followsInterfaces, addresses: listener.addresses });
       return listener.addresses.map(parseAddress);
     } catch (thrown) {
       throw coded(thrown, 'LISTEN_FAILED', what);
     }
   }
 
+  /** Whether any listener's addresses may change. */
+  get followsInterfaces(): boolean {
+    return this.listeners.some(({ followsInterfaces }) => followsInterfaces);
+  }
+
+  /** Reads the addresses behind each wildcard again, and returns whether any have changed. */
+  refresh(): boolean {
+    let changed = false;
+    for (const listening of this.listeners.filter(({ followsInterfaces }) => followsInterfaces)) {
+      const addresses = currentAddresses(listening);
+      changed ||= addresses.join() !== listening.addresses.join();
+      listening.addresses = addresses;
+    }
+    return changed;
+  }
+
+  /** A function that gives `addresses` afresh, and takes no account of listeners that open later. */
+  advertiser(id: string, advertise: readonly Address[] | undefined): () => string[] {
+    const listeners = [...this.listeners];
+    return () => this.addresses(id, advertise, listeners);
+  }
+
   /**
    * The addresses to tell others, each with an id: those in `advertise`, or else the listening ones. In `advertise`, a
    * wildcard host or the port 0 stands for what the listeners of that scheme have.
    */
-  addresses(id: string, advertise: readonly Address[] | undefined): string[] {
-    const bound = this.listeners.flatMap((listener) => listener.addresses.map(parseAddress));
+  addresses(id: string, advertise: readonly Address[] | undefined, listeners = this.listeners): string[] {
+    const bound = listeners.flatMap(({ addresses }) => addresses.map(parseAddress));
     const expanded = (advertise ?? bound).flatMap((address) => {
       const anyHost = isWildcard(address.host);
       if (!anyHost && address.port !== 0) return [address];
@@ -83,7 +113,16 @@ export class Transports {
 
   /** Closes every listener, and resolves to the failures. */
   async close(): Promise<unknown[]> {
-    const results = await Promise.allSettled(this.listeners.splice(0).map(async (listener) => listener.close()));
+    const results = await Promise.allSettled(this.listeners.splice(0).map(async ({ listener }) => listener.close()));
     return results.flatMap((result) => (result.status === 'rejected' ? [result.reason] : []));
+  }
+}
+
+function currentAddresses({ listener, addresses }: Listening): readonly string[] {
+  try {
+    return listener.current?.() ?? addresses;
+  } catch {
+    // The system cannot list its interfaces while the process is out of files.
+    return addresses;
   }
 }

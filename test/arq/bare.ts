@@ -17,6 +17,7 @@ export async function bare(dialect, start = closedWithTest) {
   }
   const { transport } = (await start({ plugins: [Bare] })).get(Bare);
   return {
+    context: transport.context,
     dial: (port: number, host = '127.0.0.1') =>
       transport.dial(parseAddress(`${dialect.scheme}://${host}:${port}`), new AbortController().signal),
     async listen() {

@@ -6,6 +6,7 @@ import { Kcp } from 'peerbus/kcp';
 import { simulate } from 'peerbus/sim';
 import { Utp } from 'peerbus/utp';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { WindowPool } from '../../plugins/arq/window-pool.js';
 import { KCP } from '../../plugins/kcp/dialect.js';
 import { UTP } from '../../plugins/utp/dialect.js';
 import { bare, rest } from './bare.js';
@@ -20,6 +21,33 @@ describe.each([
 ])('%s', (scheme, Plugin, dialect) => {
   const plugins = [Plugin];
   const at = (host: string) => ({ listen: `${scheme}://${host}:0`, plugins, logger: false as const });
+
+  test.each(['dialer', 'listener'])(
+    "connections that fill the %s's pool get a modest window, and lose nothing",
+    (end) =>
+      simulate({ seed: 1, latency: 20 }, async (sim) => {
+        const [dialer, listener] = [await bare(dialect, (o) => sim.add(o)), await bare(dialect, (o) => sim.add(o))];
+        const pool = new WindowPool(100);
+        ({ dialer, listener })[end].context.windows = pool;
+        const { host, port, pipes } = await listener.listen();
+        const sent = pattern(600_000);
+        for (const _ of [1, 2]) {
+          const pipe = await dialer.dial(port, host);
+          pipe.write([sent]);
+          pipe.end();
+        }
+        let most = 0;
+        for (let ticks = 0; ticks < 100; ticks++) {
+          await sim.sleep(10);
+          most = Math.max(most, pool.held);
+        }
+        expect(most).toBeGreaterThanOrEqual(100);
+        expect(most).toBeLessThanOrEqual(100 + 2 * 64);
+        for (const bytes of await Promise.all(pipes.map(rest))) expect(sent.equals(bytes)).toBe(true);
+        await sim.sleep(1000);
+        expect(pool.held).toBe(0);
+      }),
+  );
 
   async function checkLink(dialer, listener, target = listener.addresses) {
     const remove = listener.on(Echo, (value) => value);

@@ -1,5 +1,7 @@
 import assert from 'node:assert/strict';
+import { LaneLink } from '../../connection/lane-link.js';
 import { bytes, type LocalNode, message, type NodeOptions, type Peer, request, stream } from '../../core.js';
+import { RemotePeer } from '../../node/remote-peer.js';
 
 /** Starts a node with the plugins under test. */
 export type Start = (options?: NodeOptions) => Promise<LocalNode>;
@@ -72,6 +74,19 @@ export const LINK_CHECKS: Record<string, (start: Start) => Promise<void>> = {
       const waiting = other.next(Data, { timeout: 60_000 });
       aborter.abort();
       await assert.rejects(waiting, { code: 'PEER_CLOSED' });
+    }
+  },
+
+  async 'tells a reader of destroy only after that has returned'(start) {
+    for (const end of [0, 1] as const) {
+      const peer = (await connected(start))[end];
+      const link = RemotePeer.sessionOf(peer)?.link;
+      // A link transport has no pipe.
+      if (!(link instanceof LaneLink)) return;
+      link.path.channel.pipe.destroy();
+      link.path.channel.pipe.destroy();
+      assert.ok(peer.connected, 'the pipe called its reader from within destroy()');
+      assert.equal((await peer.closed).code, 'CONNECTION_LOST');
     }
   },
 
