@@ -13,13 +13,15 @@ export function dialableHosts(host: string): string[] {
   return hosts.length > 0 ? hosts : ['127.0.0.1'];
 }
 
-/** Android forbids the listing, as does a systemd unit without AF_NETLINK. */
+let lastListed: NetworkInterfaceInfo[] = [];
+
 function interfaces(): NetworkInterfaceInfo[] {
   try {
-    return Object.values(networkInterfaces()).flatMap((list) => list ?? []);
+    lastListed = Object.values(networkInterfaces()).flatMap((list) => list ?? []);
   } catch {
-    return [];
+    // Android forbids the listing, as does a systemd unit without AF_NETLINK. It also fails with no file to spare.
   }
+  return lastListed;
 }
 
 /** Public, then private, then loopback; and IPv4 first within each, since more dialers have it. */
