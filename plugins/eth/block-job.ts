@@ -7,6 +7,7 @@ import { type Body, bodyKey, bodyRoots, bodySize } from './body.js';
 import { EMPTY_ROOT, type Header, NO_OMMERS } from './header.js';
 import { GetBlockBodies, receiptsRequestFor } from './messages.js';
 import { type Receipt, receiptsRoot, receiptsSize } from './receipt.js';
+import { inTurns, type Steps } from './steps.js';
 
 /** A first guess, which the downloader corrects. */
 const GAS_PER_BYTE = 100n;
@@ -20,7 +21,7 @@ interface Part<T> {
   implied(header: Header): T | undefined;
   request(peer: Peer, hashes: Uint8Array[], bounds: RequestBounds): Promise<readonly T[]>;
   keyOfHeader(header: Header): string;
-  keyOf(part: T): string;
+  keyOf(part: T): Steps<string>;
 }
 
 const BODIES: Part<Body> = {
@@ -31,7 +32,9 @@ const BODIES: Part<Body> = {
   },
   request: (peer, hashes, bounds) => peer.request(GetBlockBodies, hashes, bounds),
   keyOfHeader: bodyKey,
-  keyOf: (body) => bodyKey(bodyRoots(body)),
+  *keyOf(body) {
+    return bodyKey(yield* bodyRoots(body));
+  },
 };
 
 const RECEIPTS: Part<readonly Receipt[]> = {
@@ -40,7 +43,9 @@ const RECEIPTS: Part<readonly Receipt[]> = {
   request: async (peer, hashes, bounds) =>
     (await peer.request(receiptsRequestFor(peer), hashes, bounds)).filter(({ length }) => length > 0),
   keyOfHeader: (header) => bytesToHex(header.receiptsRoot),
-  keyOf: (receipts) => bytesToHex(receiptsRoot(receipts)),
+  *keyOf(receipts) {
+    return bytesToHex(yield* receiptsRoot(receipts));
+  },
 };
 
 /** Which blocks to complete, and what becomes of them. */
@@ -49,18 +54,20 @@ export interface BlockRun {
   readonly withReceipts: boolean;
   /** Takes the next blocks, lowest first. */
   take(blocks: Block[]): Promise<void>;
+  /** Lets I/O have a turn. A forged reply is known only by its roots, which can take a second to work out. */
+  pause(): Promise<void>;
 }
 
 /** Fetches bodies, and perhaps receipts, for headers that are known to be good. */
-export function blockJob({ headers, withReceipts, take }: BlockRun): Job<Header, Block | typeof FORGED> {
+export function blockJob({ headers, withReceipts, take, pause }: BlockRun): Job<Header, Block | typeof FORGED> {
   return {
     items: headers,
     itemSize: ({ gasUsed, encoded }) => encoded.length + Math.min(MAX_GUESS, Number(gasUsed / GAS_PER_BYTE)),
     valueSize: (block) => (block === FORGED ? 0 : sizeOf(block)),
     async fetch(peer, wanted, bounds) {
       const [bodies, receipts] = await Promise.all([
-        fetchPart(BODIES, peer, wanted, bounds),
-        withReceipts ? fetchPart(RECEIPTS, peer, wanted, bounds) : undefined,
+        fetchPart(BODIES, peer, wanted, bounds, pause),
+        withReceipts ? fetchPart(RECEIPTS, peer, wanted, bounds, pause) : undefined,
       ]);
       if (bodies === FORGED || receipts === FORGED) return wanted.map(() => FORGED);
       return wanted.slice(0, Math.min(bodies.length, receipts?.length ?? bodies.length)).map((header, place) => {
@@ -80,6 +87,7 @@ async function fetchPart<T>(
   peer: Peer,
   headers: readonly Header[],
   bounds: RequestBounds,
+  pause: BlockRun['pause'],
 ): Promise<(T | undefined)[] | typeof FORGED> {
   const parts = headers.map(part.implied);
   const asked = headers.flatMap((header, place) =>
@@ -87,16 +95,19 @@ async function fetchPart<T>(
   );
   const hashes = asked.map(({ hash }) => hash);
   const reply = hashes.length === 0 ? [] : await part.request(peer, hashes, bounds);
-  let next = 0;
   // A reply leaves out what the peer lacks, so only the roots tell whose each part is.
-  for (const value of reply) {
-    const key = part.keyOf(value);
-    while (next < asked.length && asked[next]?.key !== key) next++;
-    const match = asked[next++];
-    if (!match) return FORGED;
-    parts[match.place] = value;
+  function* lineUp(): Steps<(T | undefined)[] | typeof FORGED> {
+    let next = 0;
+    for (const value of reply) {
+      const key = yield* part.keyOf(value);
+      while (next < asked.length && asked[next]?.key !== key) next++;
+      const match = asked[next++];
+      if (!match) return FORGED;
+      parts[match.place] = value;
+    }
+    return parts.slice(0, asked[next]?.place);
   }
-  return reply.length === 0 ? parts : parts.slice(0, asked[next]?.place);
+  return reply.length === 0 ? parts : inTurns(lineUp(), pause);
 }
 
 function sizeOf({ header, body, receipts }: Block): number {

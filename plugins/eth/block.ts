@@ -4,6 +4,7 @@ import { BODY, BODY_FIELDS, type Body, type BodyRoots, bodyKey, bodyRoots } from
 import { coded } from './coded.js';
 import { createHeader, HEADER, type Header, type HeaderFields } from './header.js';
 import { bloomOf, type Receipt, receiptsRoot } from './receipt.js';
+import { atOnce } from './steps.js';
 
 /** A header, and as much of the rest as a node has. */
 export interface Block {
@@ -41,7 +42,7 @@ export function createBlock(parent: Header, contents: BlockContents = {}): Block
   const body = { transactions, ommers, ...(withdrawals && { withdrawals }) };
   const derived = coded('BAD_OPTION', 'These contents make no block', () => ({
     ...checkedRoots(body),
-    receiptsRoot: receiptsRoot(receipts),
+    receiptsRoot: atOnce(receiptsRoot(receipts)),
     logsBloom: bloomOf(receipts.flatMap(({ logs }) => logs)),
   }));
   const { hash: parentHash, number, timestamp, stateRoot, gasLimit, baseFeePerGas } = parent;
@@ -53,7 +54,7 @@ export function createBlock(parent: Header, contents: BlockContents = {}): Block
 /** The roots of a body that no codec has seen. It throws if the body could not be sent. */
 function checkedRoots(body: Body): BodyRoots {
   bodyCodec.encode(body);
-  return bodyRoots(body);
+  return atOnce(bodyRoots(body));
 }
 
 export function isChildOf(parent: Header, child: Header): boolean {
@@ -65,7 +66,7 @@ export function flawOf({ header, body, receipts }: Block, parent: Header | undef
   if (!(header.encoded instanceof Uint8Array)) return 'its header is not from createHeader() or decodeHeader()';
   if (parent && !isChildOf(parent, header)) return 'it is not the child of the block before it';
   if (body && bodyKey(checkedRoots(body)) !== bodyKey(header)) return "its body does not give the header's roots";
-  if (receipts && !equalBytes(receiptsRoot(receipts), header.receiptsRoot)) {
+  if (receipts && !equalBytes(atOnce(receiptsRoot(receipts)), header.receiptsRoot)) {
     return "its receipts do not give the header's root";
   }
   return undefined;

@@ -1,7 +1,8 @@
 import { bytesToHex } from '@noble/hashes/utils.js';
 import { keccak256, type RlpSchema, rlp } from '../rlpx/index.js';
 import { ADDRESS, EMPTY_ROOT, HEADER, type Header } from './header.js';
-import { trieRoot } from './trie.js';
+import { STEP_SIZE, type Steps } from './steps.js';
+import { type TrieLeaf, trieRootSteps } from './trie.js';
 
 const FIRST_STRING = 0x80;
 const FIRST_LIST = 0xc0;
@@ -58,18 +59,24 @@ export const BODY_FIELDS = {
 };
 export const BODY: RlpSchema<Body> = rlp.struct(BODY_FIELDS);
 
-/** The root of a trie that has these values under their positions. */
-export function listRoot(values: readonly Uint8Array[]): Uint8Array {
+/** The root of a trie that has these values, encoded, under their positions. */
+export function* listRoot<T>(values: readonly T[], encode: (value: T) => Uint8Array): Steps<Uint8Array> {
   if (values.length === 0) return EMPTY_ROOT;
-  const leaves = values.map((value, position) => ({ key: bytesToHex(index.encode(position)), value }));
-  return trieRoot(leaves.sort((a, b) => (a.key < b.key ? -1 : 1)));
+  const leaves: TrieLeaf[] = [];
+  for (const value of values) {
+    leaves.push({ key: bytesToHex(index.encode(leaves.length)), value: encode(value) });
+    if (leaves.length % STEP_SIZE === 0) yield;
+  }
+  // Position 0 is written as the empty string, 0x80, and so sorts after 127. The rest are in order.
+  leaves.splice(FIRST_STRING - 1, 0, leaves.shift() as TrieLeaf);
+  return yield* trieRootSteps(leaves);
 }
 
-export function bodyRoots({ transactions, ommers, withdrawals }: Body): BodyRoots {
+export function* bodyRoots({ transactions, ommers, withdrawals }: Body): Steps<BodyRoots> {
   return {
-    transactionsRoot: listRoot(transactions),
+    transactionsRoot: yield* listRoot(transactions, (transaction) => transaction),
     ommersHash: keccak256(ommersCodec.encode(ommers)),
-    withdrawalsRoot: withdrawals && listRoot(withdrawals.map((withdrawal) => withdrawalCodec.encode(withdrawal))),
+    withdrawalsRoot: withdrawals && (yield* listRoot(withdrawals, (withdrawal) => withdrawalCodec.encode(withdrawal))),
   };
 }
 

@@ -2,6 +2,7 @@ import { concat } from '../../src/core.js';
 import { keccak256, type RlpSchema, rlp } from '../rlpx/index.js';
 import { ENVELOPE, isTyped, listRoot } from './body.js';
 import { ADDRESS, BLOOM_SIZE, HASH } from './header.js';
+import { atOnce, STEP_SIZE, type Steps } from './steps.js';
 
 /** An event that a contract emitted. */
 export interface Log {
@@ -35,7 +36,10 @@ const payload = rlp(
 );
 
 /** With its bloom filter, as it is hashed. */
-export const RECEIPT_68: RlpSchema<Receipt> = rlp.map(ENVELOPE, { decode: fromEnvelope, encode: toEnvelope });
+export const RECEIPT_68: RlpSchema<Receipt> = rlp.map(ENVELOPE, {
+  decode: fromEnvelope,
+  encode: (receipt) => atOnce(toEnvelope(receipt)),
+});
 export const RECEIPT_69: RlpSchema<Receipt> = rlp.struct({
   type: TYPE,
   status: STATUS,
@@ -48,8 +52,8 @@ function checkedType(type: number): number {
   throw new Error('expected a type below 0x80');
 }
 
-function toEnvelope(receipt: Receipt): Uint8Array {
-  const encoded = payload.encode({ ...receipt, bloom: bloomOf(receipt.logs) });
+function* toEnvelope(receipt: Receipt): Steps<Uint8Array> {
+  const encoded = payload.encode({ ...receipt, bloom: yield* bloomSteps(receipt.logs) });
   return receipt.type === 0 ? encoded : concat([Uint8Array.of(checkedType(receipt.type)), encoded]);
 }
 
@@ -61,8 +65,14 @@ function fromEnvelope(envelope: Uint8Array): Receipt {
 
 /** Three bits of 2,048 for each address and each topic. */
 export function bloomOf(logs: readonly Log[]): Uint8Array {
+  return atOnce(bloomSteps(logs));
+}
+
+function* bloomSteps(logs: readonly Log[]): Steps<Uint8Array> {
   const bloom = new Uint8Array(BLOOM_SIZE);
+  let count = 0;
   for (const entry of logs.flatMap(({ address, topics }) => [address, ...topics])) {
+    if (++count % STEP_SIZE === 0) yield;
     const hash = keccak256(entry);
     for (const at of [0, 2, 4]) {
       const bit = (((hash[at] as number) << 8) | (hash[at + 1] as number)) & 2047;
@@ -73,8 +83,13 @@ export function bloomOf(logs: readonly Log[]): Uint8Array {
   return bloom;
 }
 
-export function receiptsRoot(receipts: readonly Receipt[]): Uint8Array {
-  return listRoot(receipts.map(toEnvelope));
+export function* receiptsRoot(receipts: readonly Receipt[]): Steps<Uint8Array> {
+  const envelopes: Uint8Array[] = [];
+  for (const receipt of receipts) {
+    envelopes.push(yield* toEnvelope(receipt));
+    yield;
+  }
+  return yield* listRoot(envelopes, (envelope) => envelope);
 }
 
 /** About how many bytes they take on the wire, with their bloom filters. */

@@ -6,9 +6,11 @@ import { numberKey } from './stored-chain.js';
 
 const PREFIX = 'v1/staged/';
 const SPANS_KEY = 'v1/spans';
+const PEAK_KEY = 'v1/peak';
 const CLEAR_BATCH = 4096;
 const SPAN = rlp.struct({ top: rlp.uint, bottom: rlp.uint });
 const spansCodec = rlp(rlp.list(SPAN));
+const peakCodec = rlp(rlp.uint);
 
 /** Staged headers that link, each to the one below. */
 type Span = RlpValue<typeof SPAN>;
@@ -28,6 +30,8 @@ export function parentOf({ number, parentHash }: Header): Wanted {
  * the same target or a newer, can pass over it at the cost of two reads.
  */
 export class Staging {
+  /** The head's number before a reorganisation that has yet to reach it again, or else 0. */
+  peak = 0;
   /** Highest first. They never overlap. */
   private spans: readonly Span[] = [];
 
@@ -36,6 +40,14 @@ export class Staging {
   async load(): Promise<void> {
     const stored = await this.store.get(SPANS_KEY);
     this.spans = stored ? spansCodec.decode(stored) : [];
+    const peak = await this.store.get(PEAK_KEY);
+    this.peak = peak ? peakCodec.decode(peak) : 0;
+  }
+
+  async setPeak(peak: number): Promise<void> {
+    if (peak === this.peak) return;
+    await this.store.write([{ key: PEAK_KEY, value: peak > 0 ? peakCodec.encode(peak) : undefined }]);
+    this.peak = peak;
   }
 
   /** Only for a number within a span. */

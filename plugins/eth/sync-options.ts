@@ -22,7 +22,7 @@ export interface SyncOptions {
   readonly mode?: 'headers' | 'bodies' | 'receipts' | undefined;
   /** Goes on to each new head, until it is cancelled. Default `false`. */
   readonly follow?: boolean | undefined;
-  /** The most blocks of this node's chain that a target may replace. Default 128. */
+  /** The most blocks of this node's chain that targets may replace, counted from the highest head. Default 128. */
   readonly maxReorg?: number | undefined;
   /** Milliseconds between looks for a new head, when no peer announces one. Default 4 s. */
   readonly interval?: number | undefined;

@@ -161,20 +161,24 @@ export class RunningSync implements Sync {
   }
 
   private async reach(target: Header): Promise<void> {
-    if (await this.host.canonical.has(target)) return;
-    await this.host.staging.put(target.number, [target]);
+    const { canonical, staging } = this.host;
+    if (await canonical.has(target)) return;
+    await staging.put(target.number, [target]);
     this.report({ phase: 'headers', target: target.number, linked: target.number });
     const ancestor = await this.link(target);
     this.report({ phase: 'blocks' });
+    if (ancestor < this.head.number) await staging.setPeak(this.peak);
     await this.fill(ancestor + 1, target.number);
-    await this.host.staging.clear();
+    // A head that the user trusts may be a lower one.
+    if (this.options.head !== undefined || target.number >= staging.peak) await staging.setPeak(0);
+    await staging.clear();
   }
 
   /** Stages the headers below `target`, and resolves to the number of the block at which they meet the chain. */
   private async link(target: Header): Promise<number> {
     const { staging, downloader } = this.host;
     const head = this.head.number;
-    const deepest = Math.max(0, head - this.maxReorg);
+    const deepest = Math.min(head, Math.max(0, this.peak - this.maxReorg));
     let wanted = parentOf(target);
     const take = async (headers: readonly Header[]): Promise<void> => {
       await staging.put(target.number, headers);
@@ -183,7 +187,7 @@ export class RunningSync implements Sync {
     };
     while (!(await this.host.canonical.has(wanted))) {
       this.signal.throwIfAborted();
-      if (wanted.number <= deepest) throw this.tooDeep(target, head);
+      if (wanted.number <= deepest) throw this.tooDeep(target);
       const staged = await staging.descend(wanted, Math.min(wanted.number, head + 1));
       if (staged) {
         await take([staged]);
@@ -197,19 +201,20 @@ export class RunningSync implements Sync {
     // The last step may have gone past the fork.
     let ancestor = wanted.number;
     while (ancestor + 1 < target.number && (await this.host.canonical.has(await staging.get(ancestor + 1)))) ancestor++;
-    if (ancestor < deepest) throw this.tooDeep(target, head);
+    if (ancestor < deepest) throw this.tooDeep(target);
     return ancestor;
   }
 
   private async fill(from: number, to: number): Promise<void> {
     const { staging, statusOf } = this.host;
     const { mode = 'bodies' } = this.options;
+    const pause = (): Promise<void> => new Promise((resolve) => this.host.clock.nextTurn(resolve));
     const take = async (blocks: readonly Block[]): Promise<void> => {
       await this.host.canonical.write(blocks);
       await staging.release(blocks.map(({ header }) => header));
       this.report({});
       // Headers and empty blocks need no request, and a store in memory never lets I/O have a turn.
-      await new Promise<void>((resolve) => this.host.clock.nextTurn(resolve));
+      await pause();
     };
     async function* batches(): AsyncGenerator<Header[]> {
       for (let first = from; first <= to; first += READ_BATCH) {
@@ -222,7 +227,7 @@ export class RunningSync implements Sync {
     }
     if (mode !== 'headers') {
       const has = (peer: Peer, { number }: Header): boolean => number >= (statusOf(peer)?.earliest ?? 0);
-      return this.fetch({ ...blockJob({ headers: headers(), withReceipts: mode === 'receipts', take }), has });
+      return this.fetch({ ...blockJob({ headers: headers(), withReceipts: mode === 'receipts', take, pause }), has });
     }
     for await (const batch of batches()) {
       this.signal.throwIfAborted();
@@ -241,6 +246,11 @@ export class RunningSync implements Sync {
 
   private get head(): Header {
     return this.host.canonical.head.header;
+  }
+
+  /** What `maxReorg` counts from. Else peers could lower the head by leaving a fork half served, and then do it again. */
+  private get peak(): number {
+    return Math.max(this.head.number, this.host.staging.peak);
   }
 
   private peers(): Peer[] {
@@ -264,11 +274,15 @@ export class RunningSync implements Sync {
       : new PeerbusError('NO_QUORUM', `No ${quorum} peers agreed on a block ${facts}, or lower 'quorum'.`);
   }
 
-  private tooDeep(target: Header, head: number): PeerbusError {
+  private tooDeep(target: Header): PeerbusError {
+    const { peak } = this;
     const problem = `The target, block ${target.number}, shares no block with this node's chain`;
-    if (head <= this.maxReorg) return new PeerbusError('WRONG_NETWORK', `${problem}: it has another genesis.`);
+    if (peak <= this.maxReorg) return new PeerbusError('WRONG_NETWORK', `${problem}: it has another genesis.`);
     const advice = "The chain is unchanged. If you trust the target, raise 'maxReorg'.";
-    return new PeerbusError('REORG_TOO_DEEP', `${problem} within ${this.maxReorg} of its head, ${head}. ${advice}`);
+    return new PeerbusError(
+      'REORG_TOO_DEEP',
+      `${problem} within ${this.maxReorg} of its highest block, ${peak}. ${advice}`,
+    );
   }
 }
 

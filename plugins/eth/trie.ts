@@ -1,6 +1,7 @@
 import { hexToBytes } from '@noble/hashes/utils.js';
 import { PeerbusError } from '../../src/core.js';
 import { keccak256, rlp } from '../rlpx/index.js';
+import { atOnce, type Steps } from './steps.js';
 
 const HASH_SIZE = 32;
 const NOTHING = Uint8Array.of(0x80);
@@ -21,8 +22,16 @@ export interface TrieLeaf {
  */
 export function trieRoot(
   leaves: readonly TrieLeaf[],
-  onNode: (hash: Uint8Array, node: Uint8Array) => void = () => {},
+  onNode?: (hash: Uint8Array, node: Uint8Array) => void,
 ): Uint8Array {
+  return atOnce(trieRootSteps(leaves, onNode));
+}
+
+/** As `trieRoot`, with a step for each branch. */
+export function* trieRootSteps(
+  leaves: readonly TrieLeaf[],
+  onNode: (hash: Uint8Array, node: Uint8Array) => void = () => {},
+): Steps<Uint8Array> {
   // Every index that is asked for lies within the list.
   const at = (index: number): TrieLeaf => leaves[index] as TrieLeaf;
 
@@ -36,21 +45,27 @@ export function trieRoot(
     return node.length < HASH_SIZE ? node : string.encode(hashOf(node));
   }
 
-  /** The node over some leaves, whose keys agree up to `depth`. */
-  function encode(from: number, to: number, depth: number): Uint8Array {
-    const { key, value } = at(from);
-    if (to - from === 1) return list.encode([pathItem(key.slice(depth), 2), string.encode(value)]);
+  function encodeLeaf({ key, value }: TrieLeaf, depth: number): Uint8Array {
+    return list.encode([pathItem(key.slice(depth), 2), string.encode(value)]);
+  }
+
+  /** The node over two leaves or more, whose keys agree up to `depth`. */
+  function* encode(from: number, to: number, depth: number): Steps<Uint8Array> {
+    const { key } = at(from);
     const lastKey = at(to - 1).key;
     let fork = depth;
     while (key[fork] === lastKey[fork]) fork++;
-    if (fork > depth) return list.encode([pathItem(key.slice(depth, fork), 0), reference(encode(from, to, fork))]);
+    if (fork > depth)
+      return list.encode([pathItem(key.slice(depth, fork), 0), reference(yield* encode(from, to, fork))]);
 
     const items = new Array<Uint8Array>(17).fill(NOTHING);
     for (let start = from, end = from; start < to; start = end) {
       const step = at(start).key.charAt(depth);
       while (end < to && at(end).key[depth] === step) end++;
-      items[Number.parseInt(step, 16)] = reference(encode(start, end, depth + 1));
+      const child = end - start === 1 ? encodeLeaf(at(start), depth + 1) : yield* encode(start, end, depth + 1);
+      items[Number.parseInt(step, 16)] = reference(child);
     }
+    yield;
     return list.encode(items);
   }
 
@@ -60,7 +75,8 @@ export function trieRoot(
       throw new PeerbusError('BAD_OPTION', `The key of leaf ${index} sorts before the one above, or starts with it.`);
     }
   }
-  return leaves.length === 0 ? keccak256(NOTHING) : hashOf(encode(0, leaves.length, 0));
+  if (leaves.length === 0) return keccak256(NOTHING);
+  return hashOf(leaves.length === 1 ? encodeLeaf(at(0), 0) : yield* encode(0, leaves.length, 0));
 }
 
 /** A path in compact form. `flag` is 2 for a leaf, and 0 for an extension. */

@@ -7,6 +7,7 @@ import { expect, test } from 'vitest';
 import { flawOf } from '../../plugins/eth/block.js';
 import { listRoot } from '../../plugins/eth/body.js';
 import { bloomOf, RECEIPT_68, RECEIPT_69, receiptsRoot } from '../../plugins/eth/receipt.js';
+import { atOnce } from '../../plugins/eth/steps.js';
 import { readVectors, toHex } from '../support/vectors.js';
 import { grow, HEAD_HASH, hashOf, hex, NETWORK, testChain, tip } from './chains.js';
 
@@ -45,7 +46,7 @@ test("receipts give the roots and the blooms of geth's headers", (context) => {
       return { type, status: true, cumulativeGasUsed: header.gasUsed, logs };
     });
     if (receipts.length !== 1 || toHex(bloomOf(receipts[0].logs)) !== toHex(header.logsBloom)) continue;
-    const roots = [true, false].map((status) => toHex(receiptsRoot([{ ...receipts[0], status }])));
+    const roots = [true, false].map((status) => toHex(atOnce(receiptsRoot([{ ...receipts[0], status }]))));
     expect(roots).toContain(toHex(header.receiptsRoot));
     checked.add(`type ${receipts[0].type}, logs ${receipts[0].logs.length}`);
   }
@@ -83,7 +84,7 @@ test("the root of a list is @ethereumjs/mpt's, also where the positions take two
   for (const values of [...lists, Array.from({ length: 260 }, (_, n) => hashOf(n).slice(n % 32))]) {
     const trie = new MerklePatriciaTrie();
     for (const [position, value] of values.entries()) await trie.put(RLP.encode(position), value);
-    expect(listRoot(values)).toEqual(trie.root());
+    expect(atOnce(listRoot(values, (value) => value))).toEqual(trie.root());
   }
 });
 

@@ -1,4 +1,4 @@
-import { configure, createNode, type Store } from 'peerbus';
+import { Clock, configure, createNode, type Store } from 'peerbus';
 import { type Block, createBlock, Eth, NewBlockHashes, type SyncProgress } from 'peerbus/eth';
 import { describe, expect, test } from 'vitest';
 import { chainOf, grow, hashOf, NETWORK, tip } from './chains.js';
@@ -227,6 +227,23 @@ describe('a reorganisation', () => {
     }),
   );
 
+  test('that is left half done does not let the next go deeper', () =>
+    onNet(async (net) => {
+      const client = await net.add();
+      await client.eth.append(blocks.slice(0, 100));
+      const syncFrom = async (chain) => {
+        const { peer } = await net.serve(client, [], { chain });
+        return client.eth.sync({ quorum: 1, maxReorg: 40, stallTimeout: 2000, peers: (each) => each === peer }).done;
+      };
+      const bait = forked(60, 50);
+      const { body } = own(bait.slice(0, 63)).chain;
+      await expect(syncFrom({ ...own(bait).chain, body })).rejects.toMatchObject({ code: 'DOWNLOAD_STALLED' });
+      expect(client.eth.head.number).toBe(63);
+      await syncFrom(own(bait.slice(0, 66)).chain);
+      await expect(syncFrom(own(forked(30, 80)).chain)).rejects.toMatchObject({ code: 'REORG_TOO_DEEP' });
+      expect(await syncFrom(own(blocks.slice(0, 110)).chain)).toEqual(blocks[109].header);
+    }));
+
   test('is not made for a target that the chain has, nor for peers that lag on another fork', () =>
     onNet(async (net) => {
       const client = await net.add();
@@ -236,6 +253,27 @@ describe('a reorganisation', () => {
       expect(await client.eth.sync({ quorum: 1 }).done).toEqual(blocks[19].header);
     }));
 });
+
+const RECEIPT = { type: 0, status: true, cumulativeGasUsed: 1n, logs: [] };
+const LOG = { address: new Uint8Array(20), topics: Array(20_000).fill(head), data: new Uint8Array(0) };
+
+test.each([
+  ['transactions', 'get-block-bodies', [{ transactions: Array(20_000).fill(Uint8Array.of(2, 0xc0)), ommers: [] }]],
+  ['receipts', 'get-receipts', [Array(3000).fill(RECEIPT)]],
+  ['topics', 'get-receipts', [[{ ...RECEIPT, logs: [LOG] }]]],
+])('a forged reply of many %s is hashed over many turns', (_, name, forgery) =>
+  onNet(async (net) => {
+    const client = await net.add();
+    const { peer } = await net.serve(client, [], own(), { plugins: [tamper({ [name]: () => forgery })] });
+    let turns = 0;
+    const count = () => peer.connected && ++turns < 1000 && client.node.get(Clock).nextTurn(count);
+    client.node.events.on('message', (event) => event.kind === 'reply' && String(event.name).endsWith(name) && count());
+    client.eth.sync({ head: blocks[0].header.hash, mode: 'receipts' }).done.catch(() => {});
+    expect((await peer.closed).code).toBe('BAD_DATA');
+    expect(turns).toBeGreaterThan(4);
+    expect(turns).toBeLessThan(1000);
+  }),
+);
 
 describe('resuming', () => {
   test.each([
