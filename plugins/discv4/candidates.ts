@@ -5,6 +5,8 @@ import type { Parts } from './parts.js';
 import { K } from './protocol.js';
 import { accepts } from './services.js';
 
+const FOREIGN = { foreign: true };
+
 /** Whether a node is worth dialing, going by its record. */
 export type RecordFilter = (record: Enr) => boolean;
 
@@ -17,19 +19,20 @@ export class Candidates {
   start(): void {
     const { services, sockets, table, lookups } = this.parts;
     const { peering } = services;
-    if (services.settings.lists.length > 0) peering.addSource('dns-lists', () => this.listed());
+    if (services.settings.lists.length > 0) peering.addSource('dns-lists', () => this.listed(), FOREIGN);
     if (!sockets.isOpen) return;
 
     const offer = async (node: Enode): Promise<void> => {
-      const address = peering.wanted > 0 ? await this.addressOf(node) : undefined;
+      const address = source.wanted > 0 ? await this.addressOf(node) : undefined;
       if (address) source.offer(address);
     };
     // Each is offered as soon as it has passed, so that one slow node holds up no other.
-    const source = peering.addSource('discv4', async () => {
+    const find = async (): Promise<string[]> => {
       await Promise.all(services.random.sample(table.healthy, K).map(offer));
-      if (peering.wanted > 0) await Promise.all((await lookups.find()).map(offer));
+      if (source.wanted > 0) await Promise.all((await lookups.find()).map(offer));
       return [];
-    });
+    };
+    const source = peering.addSource('discv4', find, FOREIGN);
     table.events.on('add', (enode) => offer(parseEnode(enode)));
   }
 

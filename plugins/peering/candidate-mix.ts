@@ -18,6 +18,8 @@ export type FindCandidates = () => Iterable<Candidate> | Promise<Iterable<Candid
 
 /** One plugin's supply of candidates. */
 export interface CandidateSource {
+  /** How many more peers of this source's kind the scheduler is looking for. */
+  readonly wanted: number;
   /** Queues a candidate. Returns `false` for one that is malformed, kept already, or waiting out a failure. */
   offer(candidate: Candidate): boolean;
   /** Drops what is queued, and takes no more. */
@@ -31,6 +33,7 @@ export interface MixContext {
   readonly log: Logger;
   /** Whether a dial to it would be of use now. */
   isEligible(target: Target): boolean;
+  wanted(): number;
   /** There may be something new to take. */
   wake(): void;
 }
@@ -62,7 +65,11 @@ export class CandidateMix {
     const source = new Source(name, find, this.context);
     this.sources.add(source);
     this.context.wake();
+    const { wanted } = this.context;
     return {
+      get wanted() {
+        return wanted();
+      },
       offer: (candidate) => this.sources.has(source) && source.offer(candidate),
       remove: () => void this.sources.delete(source),
     };

@@ -16,6 +16,8 @@ export interface SchedulerContext {
   readonly dials: Dials;
   /** How many peers to keep. */
   target(): number;
+  /** Whether a node is of the kind that this scheduler looks for. */
+  isOfKind(id: string): boolean;
   /** The ids of the static peers that are connected. */
   staticIds(): string[];
   isStatic(id: string): boolean;
@@ -32,7 +34,7 @@ export class DialScheduler {
   readonly history: DialHistory;
   /** The peers that this node picked and holds, by id, oldest first. */
   readonly chosen = new Map<string, Choice>();
-  /** The peers that anyone holds, at either end. */
+  /** The peers that anyone holds, at either end: those of its kind, and whichever it picked. */
   private readonly held = new Set<Peer>();
   private readonly dialing = new Set<string>();
   /** Dials that have failed since the last that did not. */
@@ -44,7 +46,7 @@ export class DialScheduler {
   constructor(private readonly context: SchedulerContext) {
     const { clock, random, log } = context;
     const isEligible = (target: Target): boolean => this.isEligible(target);
-    this.mix = new CandidateMix({ clock, random, log, isEligible, wake: () => this.wake() });
+    this.mix = new CandidateMix({ clock, random, log, isEligible, wanted: () => this.wanted, wake: () => this.wake() });
     this.history = new DialHistory(random);
   }
 
@@ -71,7 +73,8 @@ export class DialScheduler {
 
   /** A peer has come, or begun or ceased to be held. */
   review(peer: Peer): void {
-    if (peer.held && peer.connected) this.held.add(peer);
+    const counts = this.context.isOfKind(peer.id) || this.chosen.has(peer.id);
+    if (counts && peer.held && peer.connected) this.held.add(peer);
     else if (this.held.delete(peer)) this.wake();
   }
 
@@ -98,7 +101,7 @@ export class DialScheduler {
 
   /** A pick may since have been made static too. */
   private get own(): number {
-    return new Set([...this.chosen.keys(), ...this.context.staticIds()]).size;
+    return new Set([...this.chosen.keys(), ...this.context.staticIds().filter(this.context.isOfKind)]).size;
   }
 
   private fill(): void {
@@ -155,6 +158,7 @@ export class DialScheduler {
 
   private choose(link: HeldPeer, target: Target): void {
     this.chosen.set(link.peer.id, { ...link, target, since: this.context.clock.now() });
+    this.review(link.peer);
   }
 
   private isEligible(target: Target): boolean {

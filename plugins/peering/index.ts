@@ -1,5 +1,6 @@
 import {
   Clock,
+  checkOptions,
   inject,
   LocalNode,
   Logger,
@@ -8,6 +9,7 @@ import {
   parseAddress,
   plugin,
   Random,
+  rules,
   Seams,
 } from '../../src/core.js';
 import { Backoff, subnetOf } from '../primitives/index.js';
@@ -25,12 +27,20 @@ export type { Candidate, CandidateSource, FindCandidates } from './candidate-mix
 export { type NodeList, type PeeringOptions, parseTargets, type Target };
 
 const FIRST_REDIAL = 1000;
+/** Hex digits. Another protocol's ids, as RLPx's, have more. */
+const NATIVE_ID_LENGTH = 64;
 const EVICTED = { code: 'TOO_MANY_PEERS', message: 'The node is full, and gave this slot to another peer.' };
 const FORBIDDEN = { code: 'REFUSED', message: 'The link moved to an address that this node does not allow.' };
 
 /** A static peer at one moment. Where no id was given, `id` is the one that last answered. */
 export interface StaticPeer extends Target {
   readonly connected: boolean;
+}
+
+/** Options of `addSource`. */
+export interface SourceOptions {
+  /** Its candidates speak another protocol, such as RLPx. Those peers have a `target` of their own. Default `false`. */
+  readonly foreign?: boolean | undefined;
 }
 
 /** The dial scheduler at one moment. */
@@ -69,6 +79,8 @@ export class Peering {
   private readonly filter: IpFilter;
   private readonly dials: Dials;
   private readonly scheduler: DialScheduler;
+  /** That of native peers; and that of foreign ones, once those have a source. */
+  private readonly schedulers: DialScheduler[] = [];
   private readonly statics = new Map<string, StaticLink>();
   private readonly trusted = new Set<string>();
   private readonly ratings = new Ratings(this.log);
@@ -76,23 +88,14 @@ export class Peering {
   private started = false;
 
   constructor(private readonly options: PeeringOptions = {}) {
-    const { node, clock, random, log } = this;
+    const { node } = this;
     checkPeeringOptions(options, node.limits.maxPeers);
     this.filter = new IpFilter(options.allow, options.deny);
     this.dials = new Dials(node, options.maxDials ?? 16);
-    this.scheduler = new DialScheduler({
-      node,
-      clock,
-      random,
-      log,
-      dials: this.dials,
-      target: () => Math.min(options.target ?? 8, node.limits.maxPeers - this.reserved),
-      staticIds: () => this.staticPeers.flatMap(({ id, connected }) => (connected && id) || []),
-      isStatic: (id) => this.staticLinkTo(id) !== undefined,
-    });
+    this.scheduler = this.createScheduler(false);
     this.addStatic(options.static ?? []);
     this.addTrusted(options.trusted ?? []);
-    node.events.on('peerHold', (peer) => this.scheduler.review(peer));
+    node.events.on('peerHold', (peer) => this.review(peer));
     node.events.on('peerMove', (peer) => this.moved(peer));
     inject(Seams).addDoorkeeper({
       mayDial: (address) => this.isAllowed(address.host),
@@ -111,14 +114,20 @@ export class Peering {
     return [...this.trusted];
   }
 
-  /** How many more peers the scheduler is looking for. */
+  /** How many more native peers the scheduler is looking for. */
   get wanted(): number {
     return this.scheduler.wanted;
   }
 
   get stats(): PeeringStats {
-    const { chosen, mix, history } = this.scheduler;
-    return { chosen: chosen.size, dialing: this.dials.active, queued: mix.queued, remembered: history.size };
+    const sum = (count: (scheduler: DialScheduler) => number): number =>
+      this.schedulers.reduce((total, scheduler) => total + count(scheduler), 0);
+    return {
+      chosen: sum(({ chosen }) => chosen.size),
+      dialing: this.dials.active,
+      queued: sum(({ mix }) => mix.queued),
+      remembered: sum(({ history }) => history.size),
+    };
   }
 
   /** Keeps these peers from now on. One that is static already gains the new addresses. Throws `BAD_ADDRESS`. */
@@ -143,7 +152,7 @@ export class Peering {
       this.statics.delete(key);
       link.stop();
     }
-    this.scheduler.wake();
+    this.wake();
     return found.length > 0;
   }
 
@@ -155,7 +164,7 @@ export class Peering {
   /** Treats these peers like any other from now on, and says whether one was trusted. It disconnects none. */
   removeTrusted(peers: NodeList): boolean {
     const removed = parseIds(peers).filter((id) => this.trusted.delete(id));
-    this.scheduler.wake();
+    this.wake();
     return removed.length > 0;
   }
 
@@ -175,19 +184,20 @@ export class Peering {
    * @param name Names it in the log.
    * @param find Called when peers are wanted and this source's queue is empty, ever less often while it gives no link.
    */
-  addSource(name: string, find?: FindCandidates): CandidateSource {
+  addSource(name: string, find?: FindCandidates, options: SourceOptions = {}): CandidateSource {
     if (typeof name !== 'string' || (find !== undefined && typeof find !== 'function')) {
       throw new PeerbusError(
         'BAD_OPTION',
         'addSource() takes a name, and optionally a function that finds candidates.',
       );
     }
-    return this.scheduler.mix.add(name, find);
+    checkOptions('addSource()', options, { foreign: rules.boolean });
+    return this.schedulerOf(options.foreign ?? false).mix.add(name, find);
   }
 
   /** Holds a connected peer as one of the scheduler's picks. Past `target` picks, the oldest is let go. */
   keep(peer: Peer): void {
-    this.scheduler.keep(peer);
+    this.schedulerOf(isForeign(peer.id)).keep(peer);
   }
 
   /** Adds a measure of use, and returns its remover. A full node evicts the peer whose ratings sum lowest. */
@@ -198,7 +208,7 @@ export class Peering {
   ready(): void {
     this.started = true;
     for (const link of this.statics.values()) link.attempt();
-    this.scheduler.start();
+    for (const scheduler of this.schedulers) scheduler.start();
   }
 
   admit(peer: Peer): boolean {
@@ -210,11 +220,45 @@ export class Peering {
   peerConnect(peer: Peer): void {
     this.admittedAt.set(peer, this.clock.now());
     this.staticLinkTo(peer.id)?.hurry();
-    this.scheduler.review(peer);
+    this.review(peer);
   }
 
   peerDisconnect(peer: Peer): void {
-    this.scheduler.left(peer);
+    for (const scheduler of this.schedulers) scheduler.left(peer);
+    // One kind may have been waiting for the other's slot.
+    if (this.schedulers.length > 1) this.wake();
+  }
+
+  private schedulerOf(foreign: boolean): DialScheduler {
+    return this.schedulers[Number(foreign)] ?? this.createScheduler(foreign);
+  }
+
+  private createScheduler(foreign: boolean): DialScheduler {
+    const { node, clock, random, log, dials } = this;
+    const takenByOthers = (): number => this.schedulers[Number(!foreign)]?.chosen.size ?? 0;
+    const scheduler = new DialScheduler({
+      node,
+      clock,
+      random,
+      log,
+      dials,
+      target: () => Math.min(this.options.target ?? 8, node.limits.maxPeers - this.reserved - takenByOthers()),
+      isOfKind: (id) => isForeign(id) === foreign,
+      staticIds: () => this.staticPeers.flatMap(({ id, connected }) => (connected && id) || []),
+      isStatic: (id) => this.staticLinkTo(id) !== undefined,
+    });
+    this.schedulers.push(scheduler);
+    for (const peer of node.peers.values()) scheduler.review(peer);
+    if (this.started) scheduler.start();
+    return scheduler;
+  }
+
+  private review(peer: Peer): void {
+    for (const scheduler of this.schedulers) scheduler.review(peer);
+  }
+
+  private wake(): void {
+    for (const scheduler of this.schedulers) scheduler.wake();
   }
 
   private get reserved(): number {
@@ -250,7 +294,7 @@ export class Peering {
       peer,
       inbound: peer.direction === 'inbound',
       favoured: this.isFavoured(peer),
-      chosen: this.scheduler.chosen.has(peer.id),
+      chosen: this.schedulers.some(({ chosen }) => chosen.has(peer.id)),
       held: peer.held,
       age: now - (this.admittedAt.get(peer) ?? now),
       rating: this.ratings.of(peer),
@@ -273,4 +317,8 @@ export class Peering {
     if (this.statics.size === 0) return undefined;
     return this.statics.get(id) ?? [...this.statics.values()].find((link) => link.id === id);
   }
+}
+
+function isForeign(id: string): boolean {
+  return id.length !== NATIVE_ID_LENGTH;
 }

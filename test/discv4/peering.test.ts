@@ -106,3 +106,19 @@ test.each(['allow', 'deny'])(
       await expect(disc(node).ping(outcast.enode)).rejects.toMatchObject({ code: 'REFUSED' });
     }),
 );
+
+test.each(['native', 'RLPx'])('%s peers that came first leave the other kind its target', (first) =>
+  inSim(async (sim) => {
+    const { boot } = await chains(sim);
+    const natives = await sim.addMany(3);
+    const offerNatives = (node: LocalNode) =>
+      node.get(Peering).addSource('list', () => natives.map((each) => each.addresses));
+    const node = await add(sim, { bootnodes: enodeOf(boot) }, { target: 2, plugins: [Chat] });
+    if (first === 'RLPx') await sim.sleep(5000);
+    offerNatives(node);
+    await sim.sleep(10_000);
+    const held = [...node.peers.values()].filter((peer) => peer.held);
+    expect(held.map(({ id }) => id.length / 2).sort()).toEqual([32, 32, 64, 64]);
+    expect([node.get(Peering).wanted, node.get(Peering).stats.chosen]).toEqual([0, 4]);
+  }),
+);
