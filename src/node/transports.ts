@@ -122,7 +122,7 @@ function currentAddresses({ listener, addresses }: Listening): readonly string[]
   try {
     return listener.current?.() ?? addresses;
   } catch {
-    // The system cannot list its interfaces while the process is out of files.
+    // A failure may pass, and the next refresh asks again.
     return addresses;
   }
 }

@@ -9,13 +9,15 @@ import { simulate } from 'peerbus/sim';
 import { Validation } from 'peerbus/validation';
 import { expect, test } from 'vitest';
 import { peerbus } from '#proto/kademlia';
-import { parseListName } from '../../plugins/discv4/dns-entries.js';
+import { entryIn, parseListName, rootIn } from '../../plugins/discv4/dns-entries.js';
 import { decodeBinding, encodeBinding } from '../../plugins/nat/stun.js';
 import { routeOf } from '../../plugins/relay/address.js';
 import { eciesEncrypt, OVERHEAD } from '../../plugins/rlpx/ecies.js';
 import { contributionIn, readAck, readAuth } from '../../plugins/rlpx/handshake.js';
 import { KeyPair } from '../../plugins/rlpx/secp256k1.js';
+import { encodeAnswer, encodePreamble, readAnswer, readPreamble } from '../../src/connection/preamble.js';
 import * as discv4 from '../discv4/network.js';
+import { base32, Zone } from '../discv4/zone.js';
 import { impostor, Meet, Put, recordOf, signed, signedValue } from '../kademlia/impostor.js';
 import { Wire } from '../plugins/wire.js';
 import { damage, damaged, runs, SLIP, variantsOf } from '../support/fuzz.js';
@@ -57,6 +59,53 @@ test('a damaged address of any kind is refused with a code, or has a canonical f
     expect(() => [scopeOf(address.host), sourceOf(text), routeOf(address)]).not.toThrow();
   });
   fc.assert(property, runs(1000));
+});
+
+test('a damaged preamble or answer is refused with a code, unless it is a valid one', async () => {
+  const readers = [
+    [
+      encodePreamble('noise/1'),
+      readPreamble,
+      (id) => (id === undefined ? [] : Buffer.from(`\x89PBS\x01${String.fromCharCode(id.length)}${id}`, 'latin1')),
+    ],
+    [encodeAnswer(0), (wire) => readAnswer(wire, 'noise/1'), () => encodeAnswer(0)],
+  ] as const;
+  const property = fc.asyncProperty(fc.constantFrom(...readers), damage, async ([valid, read, write], edits) => {
+    const [wire, bytes] = [new Wire(), damaged(valid, edits)];
+    wire.feed(bytes);
+    wire.hangUp();
+    await read(wire).then(
+      (result) => expect([...bytes.subarray(0, write(result).length)]).toEqual([...write(result)]),
+      (error) => {
+        expect(error.code).toMatch(/^(PROTOCOL_ERROR|UNSUPPORTED|REFUSED|PEER_CLOSED)$/);
+        expect(error.message).not.toMatch(/\p{Cc}/u);
+      },
+    );
+  });
+  await fc.assert(property, runs(200));
+});
+
+test("a DNS list's entry that its publisher damaged is read or refused, and no damaged root says anything new", () => {
+  const zone = new Zone();
+  const { key } = parseListName(zone.publish('a.test', [discv4.recordOf(1), discv4.recordOf(2)]));
+  zone.publish('b.test', [], { links: [zone.publish('c.test', [])] });
+  const root = rootIn([zone.texts.get('a.test')], key);
+  const texts = [...zone.texts].filter(([name]) => !/^[bc]/.test(name)).map(([, text]) => Buffer.from(text));
+  const orRefusal = (read) => {
+    try {
+      return read();
+    } catch (error) {
+      expect(error.message).not.toMatch(SLIP);
+    }
+  };
+  const property = fc.property(variantsOf(...texts), (bytes) => {
+    const text = Buffer.from(bytes).toString();
+    expect(orRefusal(() => rootIn([text], key)) ?? root).toEqual(root);
+    const entry = orRefusal(() => entryIn([text], base32(keccak256(Buffer.from(text)).subarray(0, 16))));
+    // Each becomes part of a name that is looked up.
+    for (const child of entry?.children ?? []) expect(child).toMatch(/^[A-Z2-7]{20,52}$/);
+  });
+  fc.assert(property, runs(60));
 });
 
 test('a damaged STUN message is refused, or can be written again', () => {

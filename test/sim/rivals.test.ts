@@ -83,7 +83,7 @@ async function play(sim, { stalls, hooks, steps, lastSteps, isGentle }) {
   return faults;
 }
 
-test('rival links lose no message, and one of them stays', async () => {
+test('rival links lose no message, fail no dial, and never end the chosen one', async () => {
   const property = fc.asyncProperty(fc.noBias(setting), async ({ seed, ...script }) => {
     expect(await simulate({ seed, defaults: { logger: false } }, (sim) => play(sim, script))).toEqual([]);
   });
