@@ -9,8 +9,6 @@ const Post = message('post', bytes(), { gossip: true });
 
 /** Nodes start this far apart, so dozens are joining at any time. */
 const JOIN_GAP = 20;
-/** A network that would take longer than this to start at that pace starts faster. */
-const LONGEST_START = 120_000;
 /** Nobody that can be reached waits longer than this. */
 const PATIENCE = 30_000;
 /** How long duplicates are still watched for, once everyone has a message. */
@@ -40,7 +38,7 @@ export async function join(sim: Simulation, size: number): Promise<LocalNode[]> 
   const nodes = [seed];
   while (nodes.length < size) {
     nodes.push(await addMember(sim, seed));
-    await sim.sleep(Math.min(JOIN_GAP, LONGEST_START / size));
+    await sim.sleep(JOIN_GAP);
   }
   await Promise.all(nodes.map((node) => node.get(Discovery).joined()));
   return nodes;

@@ -3,6 +3,7 @@ import {
   type Context,
   Cryptography,
   type Delivery,
+  type DisconnectReason,
   Identity,
   inject,
   LocalNode,
@@ -152,9 +153,9 @@ export class Engine {
     if (isGreedy) this.ledger.penalize(peer, POINTS_FOR_GREED, 'pulled a message again and again');
   }
 
-  onDisconnect(peer: Peer): void {
+  onDisconnect(peer: Peer, reason: DisconnectReason): void {
     this.neighbours.update(peer);
-    this.neighbours.tree?.lost(peer);
+    this.neighbours.tree?.lost(peer, reason);
     this.puller.forget(peer);
   }
 

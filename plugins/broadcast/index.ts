@@ -2,6 +2,7 @@ import {
   Clock,
   type Context,
   checkOptions,
+  type DisconnectReason,
   type Events,
   inject,
   LocalNode,
@@ -117,8 +118,8 @@ export class Broadcast {
     this.engine.neighbours.tree?.wake(peer.id);
   }
 
-  peerDisconnect(peer: Peer): void {
-    this.engine.onDisconnect(peer);
+  peerDisconnect(peer: Peer, reason: DisconnectReason): void {
+    this.engine.onDisconnect(peer, reason);
   }
 
   private send<T>(type: MessageType<T>, value: T, options: PublishOptions): Promise<PublishResult> {

@@ -1,4 +1,4 @@
-import { Clock, inject, LocalNode, type Peer, Random, type Timer } from '../../src/core.js';
+import { Clock, type DisconnectReason, inject, LocalNode, type Peer, Random, type Timer } from '../../src/core.js';
 import { Kademlia, type NodeRecord } from '../kademlia/index.js';
 import { PROTOCOL } from './wire.js';
 
@@ -108,9 +108,11 @@ export class Tree {
   }
 
   /** The link to a peer has ended. */
-  lost(peer: Peer): void {
+  lost(peer: Peer, { code }: DisconnectReason): void {
     const branch = this.linked.get(peer);
-    if (branch) this.fail(branch, this.clock.now() - branch.linkedAt > MAX_REST ? MIN_REST : undefined);
+    if (!branch) return;
+    if (code === 'TOO_MANY_PEERS') this.fail(branch, this.restOfFull(branch));
+    else this.fail(branch, this.clock.now() - branch.linkedAt > MAX_REST ? MIN_REST : undefined);
   }
 
   /**
@@ -234,6 +236,13 @@ export class Tree {
     this.rests.set(branch.id, { until: this.clock.now() + rest * (1 - this.random.float() / 2), length: rest });
     this.cut(branch);
     this.fill(branch.height);
+  }
+
+  /** A seed would be dialed again by everyone whom it had evicted, and soon do nothing else. */
+  private restOfFull(branch: Branch): number | undefined {
+    const others = (this.buckets.get(branch.height)?.length ?? 1) - 1;
+    if (others >= MIN_BRANCHES) return LONG_REST;
+    return others > 0 ? MAX_REST : undefined;
   }
 
   private cut(branch: Branch): void {

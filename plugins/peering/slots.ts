@@ -71,13 +71,14 @@ function leastUseful<T extends Occupant>(occupants: readonly T[]): T | 'none' {
   for (const { subnet } of occupants) if (subnet !== undefined) crowds.set(subnet, (crowds.get(subnet) ?? 0) + 1);
   const crowdOf = ({ subnet }: T): number => (subnet === undefined ? 1 : (crowds.get(subnet) ?? 1));
 
-  // Of links that nobody holds, the oldest is the likeliest to have done its work. Of held ones, it has proved most.
+  // In the lobby, the oldest link is the likeliest to have done its work. Of settled ones, it has proved most.
   const compare = (a: T, b: T): number =>
     Number(a.chosen) - Number(b.chosen) ||
     Number(a.held) - Number(b.held) ||
     a.rating - b.rating ||
     crowdOf(b) - crowdOf(a) ||
-    (a.held ? a.messages - b.messages || a.age - b.age : b.age - a.age);
+    Number(isInLobby(b)) - Number(isInLobby(a)) ||
+    (isInLobby(a) ? b.age - a.age : a.messages - b.messages || a.age - b.age);
 
   let least: T | undefined;
   for (const occupant of occupants) if (!least || compare(occupant, least) < 0) least = occupant;
