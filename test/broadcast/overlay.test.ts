@@ -142,3 +142,18 @@ test('a lost link is replaced by an entry that answers, before any that has fail
     await sim.sleep(500);
     expect([node.peers.get(survivor)?.held, dials.length]).toEqual([true, 1]);
   }));
+
+test('trees leave a node alone that has shed their links for being full, and come back to any other', async () => {
+  const returns = async (code: string) => {
+    let count = 0;
+    await inNetwork(9, async (sim, [seed]) => {
+      await sim.sleep(30_000);
+      seed.events.on('peerConnect', ({ direction }) => direction === 'inbound' && count++);
+      for (const peer of seed.peers.values()) if (peer.direction === 'inbound') peer.disconnect({ code, message: '' });
+      await sim.sleep(20_000);
+    });
+    return count;
+  };
+  expect(await returns('TOO_MANY_PEERS')).toBe(0);
+  expect(await returns('CLOSED')).toBeGreaterThan(2);
+});

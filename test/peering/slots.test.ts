@@ -58,16 +58,32 @@ test('a full node evicts the unheld link first, then the worst rated, the most c
     hub.get(Peering).addRating(() => JSON.parse('a rating that throws'));
     await quiet.connect(hub.addresses);
     for (const link of await callers([disliked, useful, ...twins], hub)) await link.send(Chat, 'hello');
+    await sim.sleep(11_000);
     await unheld.connect(hub.addresses, { transient: true });
+    await sim.sleep(1500);
 
     const evicted: string[] = [];
     hub.events.on('peerDisconnect', ({ id }, { code }) => code === 'TOO_MANY_PEERS' && evicted.push(id));
     for (const newcomer of await sim.addMany(4)) {
-      await sim.sleep(1500);
       await (await newcomer.connect(hub.addresses)).send(Chat, 'hello');
+      await sim.sleep(11_000);
     }
-    await sim.sleep(1000);
     expect(evicted).toEqual([unheld.id, disliked.id, twins[1].id, quiet.id]);
+  }));
+
+test('callers that have not settled leave a full node in the order that they came', () =>
+  simulate({ seed: 3, defaults: { logger: false } }, async (sim) => {
+    const hub = await addHub(sim, 4);
+    const [regular, ...others] = await sim.addMany(7);
+    await regular.connect(hub.addresses);
+    await sim.sleep(11_000);
+    const evicted: string[] = [];
+    hub.events.on('peerDisconnect', ({ id }) => evicted.push(id));
+    for (const other of others) {
+      await other.connect(hub.addresses);
+      await sim.sleep(1200);
+    }
+    expect(evicted).toEqual(others.slice(0, 3).map(({ id }) => id));
   }));
 
 test('a full seed answers a crowd of strangers, and keeps half of its held peers', () =>
