@@ -8,7 +8,7 @@ import type * as Swarm from './overlay/swarm.js';
 const SEEDS = [1, 2, 3];
 const GIB = 2 ** 30;
 /** The limit keeps the largest network within 16 GiB. A young generation of this size outlasts most dials. */
-const HEAP_FLAGS = ['--max-old-space-size=14336', '--max-semi-space-size=128'];
+const HEAP_FLAGS = ['--max-old-space-size=10752', '--max-semi-space-size=512'];
 /**
  * Without it, each 64 MiB of new buffers starts a collection of the whole heap, however large. The flag is of Node 24.
  */

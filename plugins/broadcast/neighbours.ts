@@ -21,6 +21,7 @@ const UNSAID: Status = { picked: false, quiet: false, busy: false };
 /** A held link to a peer that broadcasts. */
 export interface Neighbour {
   readonly peer: Peer;
+  readonly statuses: Statuses;
   /** Whether it picked this node when too many others had. */
   surplus: boolean;
   /** The number in the archive up to which it has had digests. */
@@ -58,8 +59,9 @@ export class Neighbours {
       this.followers.delete(peer);
       this.pickers.delete(peer);
     } else if (peer.supports(PROTOCOL) && !this.all.has(peer)) {
-      this.all.set(peer, { peer, surplus: false, cursor: 0 });
-      const { quiet, picked } = peer.state(Statuses).theirs;
+      const statuses = peer.state(Statuses);
+      this.all.set(peer, { peer, statuses, surplus: false, cursor: 0 });
+      const { quiet, picked } = statuses.theirs;
       if (!quiet) this.followers.add(peer);
       if (picked) this.pickers.add(peer);
     }
@@ -106,10 +108,9 @@ export class Neighbours {
     const { picks } = this;
     const isGrown = this.tree?.isGrown ?? false;
     const isReached = this.pickers.size >= MIN_PICKERS;
-    for (const { peer, surplus } of this.all.values()) {
+    for (const { peer, statuses, surplus } of this.all.values()) {
       const place = picks.indexOf(peer);
       const status = { picked: place >= 0, quiet: isGrown && (isReached || place >= FEEDERS), busy: surplus };
-      const statuses = peer.state(Statuses);
       const { ours } = statuses;
       if (ours.picked === status.picked && ours.quiet === status.quiet && ours.busy === status.busy) continue;
       statuses.ours = status;

@@ -299,7 +299,6 @@ export class Peering {
       age: now - (this.admittedAt.get(peer) ?? now),
       rating: this.ratings.of(peer),
       subnet: peer.state(Whereabouts).subnet,
-      messages: peer.held ? peer.stats.messagesReceived : 0,
     };
   }
 

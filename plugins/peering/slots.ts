@@ -30,7 +30,8 @@ export interface Occupant extends Newcomer {
   readonly age: number;
   readonly rating: number;
   readonly subnet: string | undefined;
-  readonly messages: number;
+  /** Its counters are read only to break a tie, since a full node weighs all of its peers for each caller. */
+  readonly peer: { readonly stats: { readonly messagesReceived: number } };
 }
 
 /** How many of `slots` inbound links may have. */
@@ -66,6 +67,10 @@ function isInLobby({ held, age }: Occupant): boolean {
   return !held || age < PROBATION;
 }
 
+function messagesOf({ peer }: Occupant): number {
+  return peer.stats.messagesReceived;
+}
+
 function leastUseful<T extends Occupant>(occupants: readonly T[]): T | 'none' {
   const crowds = new Map<string, number>();
   for (const { subnet } of occupants) if (subnet !== undefined) crowds.set(subnet, (crowds.get(subnet) ?? 0) + 1);
@@ -78,7 +83,7 @@ function leastUseful<T extends Occupant>(occupants: readonly T[]): T | 'none' {
     a.rating - b.rating ||
     crowdOf(b) - crowdOf(a) ||
     Number(isInLobby(b)) - Number(isInLobby(a)) ||
-    (isInLobby(a) ? b.age - a.age : a.messages - b.messages || a.age - b.age);
+    (isInLobby(a) ? b.age - a.age : messagesOf(a) - messagesOf(b) || a.age - b.age);
 
   let least: T | undefined;
   for (const occupant of occupants) if (!least || compare(occupant, least) < 0) least = occupant;

@@ -149,9 +149,12 @@ export class RemotePeer implements Peer {
 
   state<T extends object>(Class: new (peer: Peer) => T): T {
     this.#states ??= new Map();
-    if (!this.#states.has(Class)) this.#states.set(Class, new Class(this));
     // It was made by this very class.
-    return this.#states.get(Class) as T;
+    const known = this.#states.get(Class) as T | undefined;
+    if (known) return known;
+    const state = new Class(this);
+    this.#states.set(Class, state);
+    return state;
   }
 
   hold(): () => void {

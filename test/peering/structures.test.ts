@@ -62,10 +62,10 @@ test('under any arrivals the slots stay within their shares, and a favoured peer
     favoured: fc.nat(9).map((n) => n === 0),
     chosen: fc.nat(9).map((n) => n === 0),
     held: fc.boolean(),
-    age: fc.nat(3000),
+    age: fc.nat(15_000),
     rating: fc.nat(2),
     subnet: fc.constantFrom('a', 'b', undefined),
-    messages: fc.nat(5),
+    peer: fc.record({ stats: fc.record({ messagesReceived: fc.nat(5) }) }),
   });
   const arrivals = fc.array(arrival, { minLength: 30, maxLength: 60 });
   const property = fc.property(fc.nat(12), fc.nat(4), fc.nat(4), arrivals, (total, wish, quarters, all) => {
