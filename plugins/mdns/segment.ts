@@ -14,6 +14,8 @@ const CODES = 0x780f;
 const ANSWER_GAP = 1000;
 const MIN_PAUSE = 20;
 const PAUSE_SPREAD = 100;
+/** RFC 6762 asks for at least this many unasked, since nothing else makes up for a lost multicast. */
+const FIRST_ANNOUNCEMENTS = 2;
 
 /** One IPv4 address of this machine. */
 export interface LocalAddress {
@@ -48,6 +50,7 @@ export class Segment {
   private isOpen = false;
   private answer: Timer | undefined;
   private answeredAt = Number.NEGATIVE_INFINITY;
+  private answers = 0;
 
   constructor(
     readonly local: LocalAddress,
@@ -99,6 +102,7 @@ export class Segment {
       this.answeredAt = clock.now();
       const packet = this.context.announcement(this.local.host);
       if (packet) this.socket.respond(packet, this.sent);
+      if (++this.answers < FIRST_ANNOUNCEMENTS) this.announceSoon();
     });
   }
 

@@ -43,3 +43,25 @@ test('the keys of a TXT record may be in either case', () => {
     { id: ID },
   ]);
 });
+
+test('a node that nobody asks announces itself twice, a second apart, and then no more', async () => {
+  const timers = [];
+  const sentAt = [];
+  let now = 0;
+  const clock = { now: () => now, after: (delay, run) => timers.push({ at: now + delay, run }) && { cancel() {} } };
+  const local = { name: 'eth0', host: SENDER, cidr: `${SENDER}/24` };
+  const segment = new Segment(local, { ...systemServices(), clock, announcement, heard() {}, failed() {} });
+  onTestFinished(async () => {
+    await segment.close();
+    udp.removeAllListeners();
+  });
+  segment.socket.respond = () => sentAt.push(now);
+  segment.socket.emit('ready');
+  while (timers.length > 0 && now < 10_000) {
+    const { at, run } = timers.shift();
+    now = at;
+    run();
+  }
+  expect(sentAt).toHaveLength(2);
+  expect(sentAt[1] - sentAt[0]).toBeGreaterThanOrEqual(1000);
+});
