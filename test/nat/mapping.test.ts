@@ -15,6 +15,7 @@ async function home(sim: Simulation, options: NatOptions = {}) {
     deaf: 0,
     heard: 0,
     expiries: new Map<string, number>(),
+    suggested: new Map<number, number>(),
   };
   const router = await sim.add({ ip: '192.168.1.1' });
   const socket = await router.get(Datagrams).bind({ host: '0.0.0.0', port: 5351 }, (bytes, from) => {
@@ -27,6 +28,7 @@ async function home(sim: Simulation, options: NatOptions = {}) {
     else {
       const [port, seconds] = [request.readUInt16BE(4), Math.min(request.readUInt32BE(8), 600)];
       if (gateway.result === 0) gateway.expiries.set(`${bytes[1]} ${port}`, sim.now() + seconds * 1000);
+      gateway.suggested.set(port, request.readUInt16BE(6));
       reply.writeUInt16BE(port, 8);
       reply.writeUInt16BE(seconds && (port + gateway.offset) % 65_536, 10);
       reply.writeUInt32BE(seconds, 12);
@@ -94,6 +96,17 @@ test('a gateway that refuses, falls silent or changes its mind is followed', () 
       externalHost: '192.0.2.8',
       ports: [{ externalPort: 9400 }, {}],
     });
+  }));
+
+test('a gateway that was down at a renewal is asked for the ports that it had granted', () =>
+  run(async (sim) => {
+    const { gateway, nat } = await home(sim);
+    await sim.until(() => nat.status.mapping.state === 'mapped');
+    gateway.deaf = Number.POSITIVE_INFINITY;
+    expect((await nat.check()).mapping.state).toBe('no-gateway');
+    gateway.deaf = 0;
+    expect((await nat.check()).mapping.state).toBe('mapped');
+    expect(Object.fromEntries(gateway.suggested)).toEqual({ 7400: 8400, 7401: 8401 });
   }));
 
 test('with `mapping: false` the gateway hears nothing', () =>

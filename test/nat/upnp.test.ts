@@ -63,6 +63,13 @@ test('a port that the gateway uses itself is exchanged for another', async () =>
   expect((await gateway.map(PORT, WANTED)).externalPort).not.toBe(7400);
 });
 
+test('a gateway that maps a port only to itself is asked for that one', async () => {
+  const gateway = await gatewayOf((response, body) =>
+    body.includes('<NewExternalPort>7400<') ? response.end() : fault(response, 724),
+  );
+  expect((await gateway.map(PORT, { ...WANTED, externalPort: 8400 })).externalPort).toBe(7400);
+});
+
 test("a gateway's refusals end, and its words stay text", async () => {
   let calls = 0;
   const gateway = await gatewayOf((response) => fault(response, 718, `\x1b[2J${++calls}`));

@@ -25,7 +25,7 @@ export interface MapperOptions {
 interface Tenancy {
   readonly gateway: Gateway;
   readonly route: Route;
-  /** By scheme and local port. */
+  /** By gateway, scheme and local port. */
   readonly leases: Map<string, Lease & { readonly place: Place }>;
 }
 
@@ -33,6 +33,11 @@ interface Tenancy {
 export class PortMapper {
   status: MappingStatus = { state: 'searching', ports: [] };
   private tenancy: Tenancy | undefined;
+  /**
+   * The external port that was last granted, by gateway, scheme and local port. It outlasts a tenancy, so that a
+   * gateway that has restarted is asked for the port that peers know.
+   */
+  private readonly granted = new Map<string, number>();
   private running: Promise<void> | undefined;
   private timer: Timer | undefined;
   private retry = FIRST_RETRY;
@@ -131,11 +136,10 @@ export class PortMapper {
       for (const place of places.filter(({ host }) => host === route.local)) {
         if (this.services.node.signal.aborted) break;
         const { scheme, port } = place;
-        const key = `${scheme} ${port}`;
-        const lease = await gateway
-          .map(place, { externalPort: leases.get(key)?.externalPort ?? port, seconds })
-          .catch(note);
+        const key = `${route.gateway} ${scheme} ${port}`;
+        const lease = await gateway.map(place, { externalPort: this.granted.get(key) ?? port, seconds }).catch(note);
         if (!lease) continue;
+        this.granted.set(key, lease.externalPort);
         leases.set(key, { ...lease, place });
         ports.push({ scheme, port, externalPort: lease.externalPort });
       }

@@ -10,6 +10,7 @@ const SSDP = { host: '239.255.255.250', port: 1900 };
 /** A gateway may take up to the search's MX, of 1 s, to answer. */
 const SEARCH_WAITS = [400, 1100];
 const MAX_ATTEMPTS = 5;
+const ONLY_SAME_PORTS = '724';
 const ONLY_PERMANENT_LEASES = '725';
 /** The port is forbidden, another machine's, or the gateway's own. */
 const PORT_REFUSALS = ['606', '718', '729'];
@@ -82,6 +83,7 @@ export class UpnpGateway implements Gateway {
       } catch (error) {
         if (!(error instanceof Fault) || attempt === MAX_ATTEMPTS) throw error;
         if (error.code === ONLY_PERMANENT_LEASES) seconds = 0;
+        else if (error.code === ONLY_SAME_PORTS && externalPort === wanted.externalPort) externalPort = local.port;
         else if (!PORT_REFUSALS.includes(error.code)) throw error;
         else if (externalPort !== wanted.externalPort || !(await this.removeOwn(local, externalPort)))
           externalPort = FIRST_FREE_PORT + this.means.random.int(65_536 - FIRST_FREE_PORT);
