@@ -25,11 +25,7 @@ export class Courier {
 
   /** Runs the handler of an envelope, if it has one. */
   async open(envelope: Envelope, kind: 'message' | 'request', ctx: GroupContext): Promise<Answer> {
-    const found = this.handlers.find(envelope.name || (envelope.opcode ?? 0));
-    if (found?.type.kind !== kind) return {};
-    const { type, handler } = found;
-    const result = await handler(this.decode(type, envelope, ctx.group.members[ctx.from]), ctx);
-    return type.reply ? { handled: true, codec: type.reply.codec.name, value: this.encode(type.reply, result) } : {};
+    return this.unwrap(envelope, kind, ctx)?.() ?? {};
   }
 
   /** Sends a round's request to a peer. */
@@ -54,11 +50,10 @@ export class Courier {
   /** Asks this node itself, which fails as a peer would. */
   async askSelf<R>(type: RequestType<unknown, R>, envelope: Envelope, ctx: GroupContext): Promise<Outcome<R>> {
     const { id } = this.services.node;
-    try {
-      // The handler must not run inside the call that begins the round.
-      await Promise.resolve();
-      return this.outcomeOf(type, await this.open(envelope, 'request', ctx), id);
-    } catch (cause) {
+    // The handler must not run inside the call that begins the round.
+    await Promise.resolve();
+    const handle = this.unwrap(envelope, 'request', ctx);
+    const answer = await handle?.().catch((cause) => {
       const told = cause instanceof ReplyError ? cause : undefined;
       if (!told) this.services.log.error({ err: cause }, "This node's own handler failed in a round.");
       throw new PeerbusError('REMOTE_ERROR', told?.message ?? 'The handler failed.', {
@@ -66,7 +61,24 @@ export class Courier {
         data: told?.data,
         peer: id,
       });
-    }
+    });
+    return answer && this.outcomeOf(type, answer, id);
+  }
+
+  /** Decodes an envelope's value, and gives the call of its handler, if it has one. */
+  private unwrap(
+    envelope: Envelope,
+    kind: 'message' | 'request',
+    ctx: GroupContext,
+  ): (() => Promise<Answer>) | undefined {
+    const found = this.handlers.find(envelope.name || (envelope.opcode ?? 0));
+    if (found?.type.kind !== kind) return undefined;
+    const { type, handler } = found;
+    const value = this.decode(type, envelope, ctx.group.members[ctx.from]);
+    return async () => {
+      const result = await handler(value, ctx);
+      return type.reply ? { handled: true, codec: type.reply.codec.name, value: this.encode(type.reply, result) } : {};
+    };
   }
 
   private outcomeOf<R>(type: RequestType<unknown, R>, answer: Answer, id: string): Outcome<R> {

@@ -3,6 +3,7 @@ import { coded, PeerbusError } from '../node/errors.js';
 import { isPromise } from '../node/promises.js';
 import type { DeliveryOutcome } from '../node/seams.js';
 import { quoted } from '../node/wording.js';
+import { isCarriedFailure } from './encoding.js';
 import type { Exchange } from './exchange.js';
 import type { Received } from './received.js';
 import { Responder } from './responder.js';
@@ -154,6 +155,11 @@ export class Dispatcher {
   }
 
   private failed(message: Received, thrown: unknown): void {
+    // A stream has been accepted by now, so it is too late to refuse its opening.
+    if (message.kind !== 'stream' && isCarriedFailure(thrown, message.origin)) {
+      this.drop(message, thrown);
+      return;
+    }
     const error = this.responder.handlerFailed(message, thrown);
     message.receipt?.reject(error);
   }

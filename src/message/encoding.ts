@@ -13,6 +13,9 @@ const MIN_COMPRESSED_SIZE = 128;
 /** A compressed body must save more than the length that it carries. */
 const MIN_SAVING = 8;
 
+/** A code would not tell these from the failure of a handler's own request. */
+const carriedFailures = new WeakSet<PeerbusError>();
+
 /** The most bytes that a value of `type` may have. An unknown type has the node's default. */
 export function sizeLimitOf(type: Type | undefined, limits: Limits): number {
   return type?.maxSize ?? limits.maxMessageSize;
@@ -43,13 +46,20 @@ export function decodeValue<T>(type: Type<T>, bytes: Uint8Array, peer: string | 
 
 /** Decodes a value that came inside another message, and so has passed none of a link's checks. */
 export function decodeCarried<T>(type: Type<T>, bytes: Uint8Array, codec: string, limits: Limits, peer?: string): T {
-  if (codec !== type.codec.name) {
-    const problem = `${describe(type)} was sent in ${quoted(codec)}, but the receiver has it in ${quoted(type.codec.name)}`;
-    throw new PeerbusError('CODEC_MISMATCH', `${problem}. Use one definition at both ends.`, { peer });
+  try {
+    if (codec !== type.codec.name) throw mismatch(type, codec, peer);
+    const limit = sizeLimitOf(type, limits);
+    if (bytes.length > limit) throw tooLarge(type, bytes.length, limit, peer);
+    return decodeValue(type, bytes, peer);
+  } catch (error) {
+    if (error instanceof PeerbusError) carriedFailures.add(error);
+    throw error;
   }
-  const limit = sizeLimitOf(type, limits);
-  if (bytes.length > limit) throw tooLarge(type, bytes.length, limit, peer);
-  return decodeValue(type, bytes, peer);
+}
+
+/** Whether `decodeCarried` threw this, for a value that the node `id` had sent. */
+export function isCarriedFailure(thrown: unknown, id: string): boolean {
+  return thrown instanceof PeerbusError && thrown.peer === id && carriedFailures.has(thrown);
 }
 
 /** The error for a message that a link passed over: too large, or else it would not decompress. */
@@ -61,6 +71,11 @@ export function unreadable(type: Named, size: number, limit: number, peer: strin
 interface Named {
   readonly name: TypeName;
   readonly kind: Kind;
+}
+
+function mismatch(type: Type, codec: string, peer: string | undefined): PeerbusError {
+  const problem = `${describe(type)} was sent in ${quoted(codec)}, but the receiver has it in ${quoted(type.codec.name)}`;
+  return new PeerbusError('CODEC_MISMATCH', `${problem}. Use one definition at both ends.`, { peer });
 }
 
 function tooLarge(type: Named, size: number, limit: number, peer?: string): PeerbusError {

@@ -139,7 +139,8 @@ export abstract class Seams {
 
   /**
    * Decodes a value that a plugin carried, as if it had come by itself. Throws `CODEC_MISMATCH`, `MESSAGE_TOO_LARGE`
-   * or `DECODE_FAILED`.
+   * or `DECODE_FAILED`. If the handler of a message or request from `peer` lets that through, both ends learn that
+   * code, and not that a handler failed.
    * @param codec The name of the codec that its sender used.
    * @param peer The id of its sender, for the error.
    */

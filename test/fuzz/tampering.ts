@@ -49,11 +49,7 @@ async function play(conversation, layer: Tap, plan: Map<number, unknown>, secure
     const add = async (options) => {
       const node = await sim.add(options);
       node.on(Probe, (value) => value);
-      node.events.on('error', ({ code, message, cause }) => {
-        // A plugin that carries values decodes them in its own handler.
-        const isExcused = EXCUSED.test(code) || /^(DECODE_FAILED|CODEC_MISMATCH)$/.test(cause?.code);
-        return isExcused ? hear(message) : faults.push(message);
-      });
+      node.events.on('error', ({ code, message }) => (EXCUSED.test(code) ? hear(message) : faults.push(message)));
       node.events.on('peerDisconnect', (_, { message }) => hear(message));
       return node;
     };

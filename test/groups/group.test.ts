@@ -201,6 +201,24 @@ simulated('a type keeps its priority, compression, codec check and limit', async
   await expect(groups[0].send(1, Bulk, new Uint8Array(3e6 + 1))).rejects.toMatchObject({ code: 'MESSAGE_TOO_LARGE' });
 });
 
+simulated('a value that cannot be read has its own code at both ends, and a failed handler does not', async (sim) => {
+  const { logger, matching } = recordingLogger();
+  const { nodes, groups } = await committee(sim, 2, { plugins: [Signer], logger });
+  const errors = errorsOf(nodes[1]);
+  const codesOf = (round) => round.catch(({ failures }) => [...failures.values()].map(({ code }) => code));
+  groups[1].on(Note, () => {});
+  await groups[0].send(1, message('note', json()), 'in another codec');
+  const InJson = request('share', json());
+  expect(await codesOf(groups[0].round(InJson, 1, { quorum: 1 }))).toEqual(['CODEC_MISMATCH', 'CODEC_MISMATCH']);
+  await sim.sleep(100);
+  expect(matching(/^warn CODEC_MISMATCH.*dropped a message/)).toHaveLength(1);
+
+  nodes[0].on(Share, (share) => share);
+  groups[1].on(Share, () => nodes[1].peers.get(nodes[0].id).request(InJson, 1));
+  expect(await codesOf(groups[0].round(Share, 1, { except: [0] }))).toEqual(['REMOTE_ERROR']);
+  expect(errors.map(({ code }) => code)).toEqual(['CODEC_MISMATCH', 'CODEC_MISMATCH', 'HANDLER_FAILED']);
+});
+
 simulated('every wait ends with an abort, a leave or a close, and mistakes are refused', async (sim) => {
   const absent = 'ab'.repeat(32);
   const codesAfter = async (end) => {
