@@ -125,7 +125,10 @@ export class Machine {
       return await recorder.as(false, () => startNode(all, defaults, environment));
     } catch (error) {
       // The crash closed the node under a plugin's `startup`, which is no failure of that plugin.
-      if (!run.alive && !adopted) throw crashed();
+      if (!run.alive && !adopted) {
+        this.world.checkOpen();
+        throw crashed();
+      }
       if (host.run === run) this.phase = 'down';
       throw error;
     }

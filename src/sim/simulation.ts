@@ -61,23 +61,13 @@ export class Simulation {
   }
 
   /** Starts a listening node. It takes the options of `createNode`, and those of its place on the network. */
-  async add(options: SimNodeOptions = {}): Promise<LocalNode> {
-    const machine = this.#place('sim.add()', options);
-    try {
-      return await machine.start();
-    } catch (error) {
-      this.#stage.fleet.discard(machine);
-      throw error;
-    }
+  add(options: SimNodeOptions = {}): Promise<LocalNode> {
+    return this.#stage.own(this.#add(options));
   }
 
   /** Starts `count` nodes, one after another. */
-  async addMany(count: number, options?: SimNodeOptions | ((index: number) => SimNodeOptions)): Promise<LocalNode[]> {
-    checkOptions('sim.addMany()', { count: count ?? null }, { count: rules.integer(0, 1e6) });
-    const nodes: LocalNode[] = [];
-    while (nodes.length < count)
-      nodes.push(await this.add(typeof options === 'function' ? options(nodes.length) : options));
-    return nodes;
+  addMany(count: number, options?: SimNodeOptions | ((index: number) => SimNodeOptions)): Promise<LocalNode[]> {
+    return this.#stage.own(this.#addMany(count, typeof options === 'function' ? options : () => options));
   }
 
   /** The node that now runs under this name or id. */
@@ -118,16 +108,8 @@ export class Simulation {
   }
 
   /** Starts a new node with this one's key, address, store and options, after closing it if it still runs. */
-  async restart(node: NodeRef, changes: Omit<SimNodeOptions, 'key' | 'name' | 'tags' | 'ip'> = {}): Promise<LocalNode> {
-    checkSimNodeOptions('sim.restart()', changes);
-    const fixed = ['key', 'name', 'tags', 'ip'].find((name) => name in changes);
-    if (fixed)
-      throw new PeerbusError('BAD_OPTION', `A restart cannot change '${fixed}'. Use sim.add() for a new node.`);
-    this.#stage.checkOpen();
-    const machine = this.#stage.fleet.get(node);
-    await machine.stop();
-    machine.options = { ...machine.options, ...changes };
-    return machine.start();
+  restart(node: NodeRef, changes: Omit<SimNodeOptions, 'key' | 'name' | 'tags' | 'ip'> = {}): Promise<LocalNode> {
+    return this.#stage.own(this.#restart(node, changes));
   }
 
   /** Takes nodes down and brings them back, until the result is stopped. */
@@ -244,6 +226,35 @@ export class Simulation {
   /** A hash of the events so far: their times, nodes, types and uncompressed payloads. */
   digest(): string {
     return this.#stage.recorder.digest.hex();
+  }
+
+  async #add(options: SimNodeOptions): Promise<LocalNode> {
+    const machine = this.#place('sim.add()', options);
+    try {
+      return await machine.start();
+    } catch (error) {
+      this.#stage.fleet.discard(machine);
+      throw error;
+    }
+  }
+
+  async #addMany(count: number, optionsAt: (index: number) => SimNodeOptions | undefined): Promise<LocalNode[]> {
+    checkOptions('sim.addMany()', { count: count ?? null }, { count: rules.integer(0, 1e6) });
+    const nodes: LocalNode[] = [];
+    while (nodes.length < count) nodes.push(await this.add(optionsAt(nodes.length)));
+    return nodes;
+  }
+
+  async #restart(node: NodeRef, changes: SimNodeOptions): Promise<LocalNode> {
+    checkSimNodeOptions('sim.restart()', changes);
+    const fixed = ['key', 'name', 'tags', 'ip'].find((name) => name in changes);
+    if (fixed)
+      throw new PeerbusError('BAD_OPTION', `A restart cannot change '${fixed}'. Use sim.add() for a new node.`);
+    this.#stage.checkOpen();
+    const machine = this.#stage.fleet.get(node);
+    await machine.stop();
+    machine.options = { ...machine.options, ...changes };
+    return machine.start();
   }
 
   #place(owner: string, options: SimNodeOptions): Machine {

@@ -60,6 +60,15 @@ export class Stage implements World {
     if (this.ended) throw new PeerbusError('NODE_CLOSED', 'The simulation has ended. Await all its work in its body.');
   }
 
+  /** Settles as `work` does. If the end cuts it short, that is no unhandled rejection to hide the body's own error. */
+  own<T>(work: Promise<T>): Promise<T> {
+    const owned: Promise<T> = work.catch((error) => {
+      if (this.ended) owned.catch(ignore);
+      throw error;
+    });
+    return owned;
+  }
+
   /** Ends every node, and gives the plugins' `cleanup` a virtual minute to free what is real. */
   async strike(): Promise<void> {
     const { clock, recorder, fleet } = this;

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { Clock, inject, LocalNode, message, request, Store, text } from 'peerbus';
 import { simulate } from 'peerbus/sim';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { SeededRandom } from '../../src/sim/seeded-random.js';
 import { edgesOf } from '../../src/sim/topology.js';
 import { pair, range } from '../support/world.js';
@@ -218,3 +218,26 @@ test('a crash ends a start that is under way, and the node can start again', () 
     expect(await starting).toEqual(['NODE_CLOSED', 6000]);
     expect(await sim.restart('a')).toBe(sim.node('a'));
   }));
+
+test.each([
+  ['add', (sim) => sim.add()],
+  ['addMany', (sim) => sim.addMany(2)],
+  ['restart', (sim) => sim.restart('a')],
+])(
+  'a sim.%s that was not awaited leaves the body its own error, and says that the end came first',
+  async (_, start) => {
+    const unhandled = vi.fn();
+    process.on('unhandledRejection', unhandled);
+    onTestFinished(() => void process.off('unhandledRejection', unhandled));
+    let starting: Promise<unknown>;
+    const run = simulate({ seed: 1 }, async (sim) => {
+      await sim.crash(await sim.add({ name: 'a' }));
+      starting = start(sim);
+      starting.connect();
+    });
+    await expect(run).rejects.toThrow('connect is not a function');
+    await new Promise(setImmediate);
+    expect(unhandled).not.toHaveBeenCalled();
+    await expect(starting).rejects.toThrow('The simulation has ended');
+  },
+);
