@@ -153,7 +153,9 @@ export class Nat {
   }
 
   private addTo(given: readonly string[]): readonly string[] {
-    this.unchecked = [...new Set(this.listeners.addTo(given))];
+    const unchecked = [...new Set(this.listeners.addTo(given))];
+    if (unchecked.join() !== this.unchecked.join()) this.monitor.follow(placesOf(unchecked));
+    this.unchecked = unchecked;
     this.added = this.confirmed();
     if (this.added.length === 0) return this.unchecked;
     // The best come first, and those that are public already are as good.

@@ -71,6 +71,18 @@ export class Monitor {
     });
   }
 
+  /** What the node advertises unchecked has changed, as it does when the machine changes networks. */
+  follow(advertised: readonly Place[]): void {
+    if (!this.advertised || this.services.node.signal.aborted) return;
+    this.advertised = advertised;
+    const hosts = placesOf(this.services.seams.listening()).map(({ host }) => host);
+    this.checks = this.checks.filter(
+      ({ address, source }) => source !== 'interface' || hosts.includes(parseAddress(address).host),
+    );
+    this.mapper?.refresh();
+    this.checkSoon();
+  }
+
   /** Asks the gateway too, which may have restarted and lost the mappings. */
   checkAll(): Promise<void> {
     this.mapper?.refresh();

@@ -5,7 +5,7 @@ import { Nat, type NatStatus } from 'peerbus/nat';
 import { Relay, RelayServer } from 'peerbus/relay';
 import { type SimNodeOptions, type Simulation, simulate } from 'peerbus/sim';
 import { Utp } from 'peerbus/utp';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { decodeBinding, encodeBinding } from '../../plugins/nat/stun.js';
 import { DialBack, Observe, Outcome } from '../../plugins/nat/wire.js';
 import { range } from '../support/world.js';
@@ -71,6 +71,19 @@ test('a confirmed address is advertised, and withdrawn when it stops working', (
     await sim.until(() => heard.length > 0);
     expect(heard).toEqual(['partial']);
     expect(node.addresses.map((address) => address.split(':')[0])).toEqual(['utp', 'tcp']);
+  }));
+
+test('an interface that has gone is not advertised for having been confirmed', () =>
+  run(async (sim) => {
+    const { node, nat, others } = await withPeers(sim, { ip: '192.0.2.1' }, [{}]);
+    expect(nat.reachability).toBe('public');
+    await sim.stop(others[0]);
+    const moved = [`sim://${node.id}@10.0.0.2:4001`];
+    vi.spyOn(node.get(Seams), 'listening').mockReturnValue(moved);
+    const told = new Promise((resolve) => nat.events.on('reachability', resolve));
+    node.get(Seams).advertise(moved);
+    expect(node.addresses).toEqual(moved);
+    expect(await told).toBe('unknown');
   }));
 
 test('each listener is checked, nothing else is opened, and the admin API tells of it', () =>
