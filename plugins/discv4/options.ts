@@ -58,8 +58,8 @@ export function settingsFrom(options: Discv4Options): Settings {
     requestRate: rules.integer(1),
   });
   return {
-    bootnodes: entriesOf(options.bootnodes).map(parseNode),
-    lists: entriesOf(options.lists).map(parseListName),
+    bootnodes: entriesOf(options.bootnodes ?? []).map(parseNode),
+    lists: entriesOf(options.lists ?? []).map(parseListName),
     listen: options.listen === undefined ? undefined : endpointsOf(entriesOf(options.listen)),
     resolveTxt: options.resolveTxt,
     acceptNode: options.acceptNode ?? (() => true),

@@ -89,3 +89,7 @@ test('under any arrivals the slots stay within their shares, and a favoured peer
   });
   fc.assert(property, SEEDED);
 });
+
+test('a list that is missing is an error, and not an empty list', () => {
+  expect(() => parseTargets(undefined)).toThrow(expect.objectContaining({ code: 'BAD_OPTION' }));
+});
