@@ -252,8 +252,8 @@ export class Eth {
     return ctx.exclusive(() => this.server.bodies(hashes));
   }
 
-  @on(GetReceipts68)
   /** @internal */
+  @on(GetReceipts68)
   @on(GetReceipts69)
   protected serveReceipts(hashes: readonly Uint8Array[], ctx: Context): Promise<(readonly Receipt[])[]> {
     return ctx.exclusive(() => this.server.receipts(hashes));
