@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT } from './programs.js';
 
-const FENCED = /^( *)(`{3,})(.*)\n([\s\S]*?)^ *\2`* *$/gm;
+export const FENCED = /^( *)(`{3,})(.*)\n([\s\S]*?)^ *\2`* *$/gm;
 
 /** The text of each page of the manual, by its path from the root. */
 export function manual(): Map<string, string> {
