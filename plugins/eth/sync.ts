@@ -248,7 +248,7 @@ export class RunningSync implements Sync {
     return this.host.canonical.head.header;
   }
 
-  /** What `maxReorg` counts from. Else peers could lower the head by leaving a fork half served, and then do it again. */
+  /** What `maxReorg` counts from. Else peers could lower the head again and again, by leaving forks half served. */
   private get peak(): number {
     return Math.max(this.head.number, this.host.staging.peak);
   }
