@@ -7,22 +7,26 @@ import type * as Swarm from './overlay/swarm.js';
 
 const SEEDS = [1, 2, 3];
 const GIB = 2 ** 30;
-/** The limit keeps the largest network within 16 GiB. A young generation of this size outlasts most dials. */
-const HEAP_FLAGS = ['--max-old-space-size=10752', '--max-semi-space-size=512'];
+/** The largest network has 9 GiB of live heap. This leaves the collector room, and the process within 16 GiB. */
+const HEAP_FLAG = '--max-old-space-size=13312';
 /**
  * Without it, each 64 MiB of new buffers starts a collection of the whole heap, however large. The flag is of Node 24.
  */
 const BUFFER_FLAGS =
   Number.parseInt(process.versions.node, 10) === 24 ? ['--external-memory-accounted-in-global-limit'] : [];
-const ALLOWANCE = { timeout: 60 * 60_000, nodeFlags: [...HEAP_FLAGS, ...BUFFER_FLAGS] };
 /** A sample must be long beside the time that the last messages take to arrive. */
 const SAMPLE_STRETCH = 5;
+
+/** @param young MiB of young generation, which should outlast most dials. */
+function allowance(young: number): { timeout: number; nodeFlags: string[] } {
+  return { timeout: 60 * 60_000, nodeFlags: [HEAP_FLAG, `--max-semi-space-size=${young}`, ...BUFFER_FLAGS] };
+}
 
 const trials = shared(async (rig) => {
   const { quick } = rig.settings;
   const results: Simulated.Trials[] = [];
   for (const seed of quick ? SEEDS.slice(0, 1) : SEEDS) {
-    const worker = rig.spawn<typeof Simulated>('overlay/simulated', ALLOWANCE);
+    const worker = rig.spawn<typeof Simulated>('overlay/simulated', allowance(128));
     results.push(await worker.call('growAndTry', seed, quick ? 100 : 1000));
     await rig.stop();
   }
@@ -31,7 +35,7 @@ const trials = shared(async (rig) => {
 
 const large = shared(async (rig) => {
   if (!rig.settings.large) throw new Unavailable('The network of 10,000 nodes runs only with --large.');
-  const worker = rig.spawn<typeof Simulated>('overlay/simulated', ALLOWANCE);
+  const worker = rig.spawn<typeof Simulated>('overlay/simulated', allowance(512));
   return [await worker.call('grow', 1, rig.settings.quick ? 2000 : 10_000)];
 });
 

@@ -214,7 +214,7 @@ inSim('Peering dials enodes from a source up to its target, and keeps its share 
   const plugins = [configure(Peering, { target: 4, outboundShare: 0.5 })];
   const node = await addNode(world, { limits: { maxPeers: 4 }, plugins });
   for (const other of others.slice(0, 3)) await other.connect(enodeOf(node));
-  node.get(Peering).addSource('list', () => others.slice(3).map(enodeOf));
+  node.get(Peering).addSource('list', () => others.slice(3).map(enodeOf), { foreign: true });
   await world.sleep(20_000);
   const directions = [...node.peers.values()].map(({ direction }) => direction);
   expect(directions.sort()).toEqual(['inbound', 'inbound', 'outbound', 'outbound']);
