@@ -41,7 +41,7 @@ const large = shared(async (rig) => {
 
 const lossy = shared(async (rig) => {
   const [nodes, size] = rig.settings.quick ? [20, 2 ** 17] : [200, 2 ** 20];
-  const result = await rig.spawn<typeof Lossy>('overlay/lossy', ALLOWANCE).call('spreadAtLoss', nodes, size, 1);
+  const result = await rig.spawn<typeof Lossy>('overlay/lossy', allowance(128)).call('spreadAtLoss', nodes, size, 1);
   const isByLane = result.reached === nodes - 1 && result.byUdp === nodes - 1 && result.resent + result.pulls === 0;
   if (!isByLane) throw new Error(`The lane did not carry it to every node: ${JSON.stringify(result)}`);
   return [result];
