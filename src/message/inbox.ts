@@ -209,13 +209,14 @@ export class Inbox implements Waiter, Screener {
     this.holding().hold(message);
   }
 
-  enteredHook(message: Received): number {
+  /** A hook or handler that runs on has the message. */
+  lend(message: Received): number {
     this.hold(message);
     this.exchange.account.handle(message.cost);
     return message.cost;
   }
 
-  leftHook(cost: number): void {
+  takeBack(cost: number): void {
     this.exchange.account.handle(-cost);
   }
 
@@ -353,12 +354,10 @@ export class Inbox implements Waiter, Screener {
   /** Frees the message's place on its lane, now or once `pending` resolves. */
   private finish(message: Received, pending: Promise<unknown> | undefined): void {
     if (pending) {
-      this.hold(message);
-      const { cost } = message;
-      this.exchange.account.handle(cost);
+      const cost = this.lend(message);
       if (this.ended) message.cancel(this.ended);
       pending.then(() => {
-        this.exchange.account.handle(-cost);
+        this.takeBack(cost);
         this.finish(message, undefined);
       });
     } else if (message.cost > 0) {

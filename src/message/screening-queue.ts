@@ -6,9 +6,9 @@ export interface Screener {
   isBarred(message: Received): boolean;
   /** The message must wait, and so counts against its lane. */
   hold(message: Received): void;
-  /** An async hook has the message, whether or not the link lasts. Returns what to give `leftHook` when it is done. */
-  enteredHook(message: Received): number;
-  leftHook(cost: number): void;
+  /** An async hook has the message, whether or not the link lasts. Returns what to give `takeBack` when it is done. */
+  lend(message: Received): number;
+  takeBack(cost: number): void;
   /** The message has passed all hooks, or been refused; and so have all before it. */
   screened(message: Received): void;
 }
@@ -88,9 +88,9 @@ export class ScreeningQueue {
   }
 
   private after<T>(hook: Promise<T>, message: Received, next: (result: T) => void): void {
-    const cost = this.inbox.enteredHook(message);
+    const cost = this.inbox.lend(message);
     hook.then((result) => {
-      this.inbox.leftHook(cost);
+      this.inbox.takeBack(cost);
       next(result);
     });
   }
