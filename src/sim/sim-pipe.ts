@@ -23,9 +23,11 @@ export class SimPipe extends Pipe {
   private far: SimPipe = this;
   private state: 'open' | 'ending' | 'closed' = 'open';
   /** What waits for the line, or for the far end to read again. */
-  private unsent: (Uint8Array | 'end')[] = [];
+  private unsent: (Uint8Array | 'end')[] | undefined;
   private unsentSize = 0;
-  private onLine = false;
+  /** When its latest segment has left the line. A timer waits for that only if there is more to send. */
+  private lineFreeAt = 0;
+  private awaitsLine = false;
   private owesDrain = false;
   private throttled = false;
   /** Whether the last that it will ever send is on its way. */
@@ -56,9 +58,8 @@ export class SimPipe extends Pipe {
   write(chunks: readonly Uint8Array[]): boolean {
     if (this.state !== 'open') return true;
     const bytes = concat(chunks);
-    this.unsent.push(bytes);
     this.unsentSize += bytes.length;
-    this.transmit();
+    this.send(bytes);
     this.owesDrain ||= this.unsentSize >= SEND_BUFFER;
     return !this.owesDrain;
   }
@@ -66,8 +67,7 @@ export class SimPipe extends Pipe {
   end(): void {
     if (this.state !== 'open') return;
     this.state = 'ending';
-    this.unsent.push('end');
-    this.transmit();
+    this.send('end');
   }
 
   destroy(error?: Error): void {
@@ -95,22 +95,36 @@ export class SimPipe extends Pipe {
     if (!paused) this.network.clock.nextTurn(() => this.far.resumeSending());
   }
 
+  private send(content: Uint8Array | 'end'): void {
+    if (this.unsent) this.unsent.push(content);
+    else this.unsent = [content];
+    this.transmit();
+  }
+
   /** Sends a segment at a time, each when the one before has left the line. */
   private transmit(): void {
     const { network, far } = this;
     const [from, to] = [this.run.host, far.run.host];
-    while (this.unsent.length > 0 && !this.onLine && !(far.throttled && far.state !== 'closed')) {
-      const content = this.nextSegment(Math.min(from.up.rate, to.down.rate));
+    const now = network.clock.now();
+    while (this.unsent && !this.awaitsLine && !(far.throttled && far.state !== 'closed')) {
+      if (now < this.lineFreeAt) {
+        this.awaitLine(this.lineFreeAt - now);
+        return;
+      }
+      const content = this.nextSegment(this.unsent, Math.min(from.up.rate, to.down.rate));
       const size = content === 'end' ? 0 : content.length;
       const lineTime = network.transmit(from, to, size);
       this.launch(content, lineTime + network.streamDelay(from, to, size));
-      if (lineTime === 0) continue;
-      this.onLine = true;
-      network.clock.after(lineTime, () => {
-        this.onLine = false;
-        this.resumeSending();
-      });
+      this.lineFreeAt = now + lineTime;
     }
+  }
+
+  private awaitLine(delay: number): void {
+    this.awaitsLine = true;
+    this.network.clock.after(delay, () => {
+      this.awaitsLine = false;
+      this.resumeSending();
+    });
   }
 
   private resumeSending(): void {
@@ -120,15 +134,16 @@ export class SimPipe extends Pipe {
     this.drained();
   }
 
-  private nextSegment(rate: number): Uint8Array | 'end' {
+  private nextSegment(unsent: (Uint8Array | 'end')[], rate: number): Uint8Array | 'end' {
     const limit = Math.floor(Math.min(MAX_SEGMENT, Math.max(PACKET_SIZE, (rate * SEGMENT_TIME) / 1000)));
-    const first = this.unsent[0] as Uint8Array | 'end';
+    const first = unsent[0] as Uint8Array | 'end';
     if (first === 'end' || first.length <= limit) {
-      this.unsent.shift();
+      if (unsent.length > 1) unsent.shift();
+      else this.unsent = undefined;
       if (first !== 'end') this.unsentSize -= first.length;
       return first;
     }
-    this.unsent[0] = view(first, limit);
+    unsent[0] = view(first, limit);
     this.unsentSize -= limit;
     return view(first, 0, limit);
   }
@@ -186,7 +201,7 @@ export class SimPipe extends Pipe {
 
   private drop(): void {
     this.state = 'closed';
-    this.unsent = [];
+    this.unsent = undefined;
     this.unsentSize = 0;
     this.run.pipes.delete(this);
   }

@@ -19,18 +19,18 @@ const PATIENCE = 1000;
 /** How many times as long it waits for tracked work. */
 const TRACKED_PATIENCE = 120;
 
-/** The heap is swept of cancelled timers when it is twice as large as after the last sweep, and at least this large. */
-const MIN_SWEPT = 65_536;
-
-/** A cancelled one stays in the heap, with no callback, until its time or a sweep. */
 class VirtualTimer implements Timer {
+  slot = 0;
+
   constructor(
+    private readonly heap: TimerHeap<VirtualTimer>,
     public callback: (() => unknown) | undefined,
     /** How many timers without delay led to this one. */
     readonly turns: number,
   ) {}
 
   cancel(): void {
+    if (this.callback) this.heap.drop(this, this.slot);
     this.callback = undefined;
   }
 }
@@ -41,7 +41,6 @@ export class VirtualClock extends Clock {
   epoch = Date.UTC(2030, 0, 1);
 
   private time = 0;
-  private sweepAt = MIN_SWEPT;
   private turns = 0;
   private deferred: (() => void)[] = [];
   private readonly heap = new TimerHeap<VirtualTimer>();
@@ -72,9 +71,8 @@ export class VirtualClock extends Clock {
   after(delay: number, callback: () => unknown): Timer {
     const turns = delay > 0 ? 0 : this.turns + 1;
     const wait = delay > 0 ? Math.ceil(delay * TICKS_PER_MS) / TICKS_PER_MS : Number(turns > FREE_TURNS);
-    const timer = new VirtualTimer(callback, turns);
-    if (wait !== Number.POSITIVE_INFINITY) this.heap.add(timer, this.time + wait);
-    if (this.heap.size >= this.sweepAt) this.sweep();
+    const timer = new VirtualTimer(this.heap, callback, turns);
+    if (wait !== Number.POSITIVE_INFINITY) timer.slot = this.heap.add(timer, this.time + wait);
     this.wake();
     return timer;
   }
@@ -132,7 +130,6 @@ export class VirtualClock extends Clock {
       return true;
     }
     const { heap } = this;
-    while (heap.first && !heap.first.callback) heap.removeFirst();
     const timer = heap.first;
     if (!timer || heap.firstAt > this.time) {
       if (this.tracked.pending) return this.tracked.releaseNext();
@@ -146,11 +143,6 @@ export class VirtualClock extends Clock {
     this.turns = turns;
     callback?.();
     return true;
-  }
-
-  private sweep(): void {
-    this.heap.retain(({ callback }) => callback !== undefined);
-    this.sweepAt = Math.max(MIN_SWEPT, this.heap.size * 2);
   }
 
   private idle(round: number): void {
