@@ -4,9 +4,35 @@ import { Clock, type Timer } from './clock.js';
 
 const NO_TIMER: Timer = { cancel: () => {} };
 
+/** A timer in a ring of all that are running. Joining a ring, and leaving it, allocates and looks up nothing. */
+class RingTimer implements Timer {
+  next: RingTimer = this;
+  source = NO_TIMER;
+  private previous: RingTimer = this;
+
+  joinBefore(other: RingTimer): void {
+    this.next = other;
+    this.previous = other.previous;
+    this.previous.next = other.previous = this;
+  }
+
+  leave(): void {
+    this.previous.next = this.next;
+    this.next.previous = this.previous;
+    this.next = this.previous = this;
+    this.source = NO_TIMER;
+  }
+
+  cancel(): void {
+    this.source.cancel();
+    this.leave();
+  }
+}
+
 /** One node's view of a clock: its timers end when the node closes, and their failures go to the node. */
 export class ScopedClock extends Clock {
-  private readonly timers = new Set<Timer>();
+  /** Stands for no timer, and holds the ring. */
+  private readonly timers = new RingTimer();
   private readonly sleepers = new Set<(error: PeerbusError) => void>();
   private closed: PeerbusError | undefined;
 
@@ -31,16 +57,13 @@ export class ScopedClock extends Clock {
       throw new PeerbusError('BAD_OPTION', 'after() and every() take the milliseconds first, and then the callback.');
     }
     if (this.closed) return NO_TIMER;
-    const timer = this.source.after(delay, () => {
-      this.timers.delete(timer);
+    const timer = new RingTimer();
+    timer.source = this.source.after(delay, () => {
+      timer.leave();
       this.guard(callback);
     });
-    this.timers.add(timer);
-    return {
-      cancel: () => {
-        if (this.timers.delete(timer)) timer.cancel();
-      },
-    };
+    timer.joinBefore(this.timers);
+    return timer;
   }
 
   defer(callback: () => void): void {
@@ -76,8 +99,7 @@ export class ScopedClock extends Clock {
   /** Ends every timer, now and from now on. */
   close(): void {
     this.closed = new PeerbusError('NODE_CLOSED', 'The node closed during a sleep.');
-    for (const timer of this.timers) timer.cancel();
-    this.timers.clear();
+    while (this.timers.next !== this.timers) this.timers.next.cancel();
     for (const end of this.sleepers) end(this.closed);
   }
 
