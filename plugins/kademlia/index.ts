@@ -272,10 +272,12 @@ export class Kademlia {
     requests.admit(peer);
     if (target?.length !== POSITION_SIZE) return requests.refuse(peer, PENALTY.malformed, 'Its target is no position.');
     const position = toPosition(target);
-    const nearest = this.membership.buckets.closest(
+    const { buckets } = this.membership;
+    const asker = buckets.get(peer.id);
+    const nearest = buckets.closest(
       position,
       Math.min(count ?? 0, MAX_K),
-      (slot) => !isSuspect(slot) && slot.entry.id !== peer.id,
+      (slot) => slot !== asker && !isSuspect(slot),
     );
     const records = nearest.map((entry) => entry.bytes);
     return values ? { records, values: this.replicator.holdings.reply(position, author ?? undefined) } : { records };

@@ -1,4 +1,4 @@
-import { BITS, heightBetween, type Positioned } from './position.js';
+import { BITS, heightBetween, type Positioned, PREFIX_BITS, prefixOf } from './position.js';
 
 /** How many newcomers wait for a place in one bucket. Past it, the one that came first is forgotten. */
 const MAX_PENDING = 4;
@@ -13,6 +13,8 @@ export interface Entry extends Positioned {
 /** An entry, and what is known of its health. */
 export interface Slot<T> {
   readonly entry: T;
+  /** Of its position. */
+  readonly prefix: number;
   /** When it last answered. */
   heardAt: number;
   /** When it last failed, if it has not answered since. Such an entry is a suspect: it stays until it is replaced. */
@@ -95,7 +97,7 @@ export class KBuckets<T extends Entry, Newcomer extends Positioned = T> {
     }
     for (const slot of leaving) this.remove(slot.entry.id);
     this.remove(entry.id);
-    const slot = { entry, heardAt: now, failedAt: undefined };
+    const slot = { entry, prefix: prefixOf(entry.position), heardAt: now, failedAt: undefined };
     const bucket = this.bucket(height);
     bucket.slots.push(slot);
     bucket.pending = bucket.pending.filter(({ position }) => position !== entry.position);
@@ -128,13 +130,26 @@ export class KBuckets<T extends Entry, Newcomer extends Positioned = T> {
 
   /** The `count` entries nearest to `target`, nearest first, of those that `include` passes. */
   closest(target: bigint, count: number, include: (slot: Slot<T>) => boolean = () => true): T[] {
-    const found: T[] = [];
+    const prefix = prefixOf(target);
+    const isFarther = (a: Slot<T>, b: Slot<T>): boolean =>
+      a.prefix === b.prefix
+        ? (a.entry.position ^ target) > (b.entry.position ^ target)
+        : (a.prefix ^ prefix) > (b.prefix ^ prefix);
+    const found: Slot<T>[] = [];
     for (const { slots } of this.bucketsNearest(target)) {
-      if (found.length >= count) break;
-      const ranked = slots.filter(include).map(({ entry }) => ({ entry, distance: entry.position ^ target }));
-      for (const { entry } of ranked.sort((a, b) => (a.distance < b.distance ? -1 : 1))) found.push(entry);
+      const start = found.length;
+      if (start >= count) break;
+      // A bucket is short, and sorting it by insertion allocates nothing.
+      for (const slot of slots) {
+        if (!include(slot)) continue;
+        let place = found.length;
+        for (; place > start && isFarther(found[place - 1] as Slot<T>, slot); place--) {
+          found[place] = found[place - 1] as Slot<T>;
+        }
+        found[place] = slot;
+      }
     }
-    return found.slice(0, count);
+    return found.slice(0, count).map(({ entry }) => entry);
   }
 
   /** How many entries are nearer to `target` than `position` is, suspects aside. It stops counting at `limit`. */
@@ -152,10 +167,13 @@ export class KBuckets<T extends Entry, Newcomer extends Positioned = T> {
     const difference = this.origin ^ target;
     const nearer: Bucket<T, Newcomer>[] = [];
     const farther: Bucket<T, Newcomer>[] = [];
-    for (const [depth, bucket] of this.buckets.entries()) {
-      if ((difference >> BigInt(BITS - 1 - depth)) & 1n) nearer.push(bucket);
+    let bits = 0;
+    this.buckets.forEach((bucket, depth) => {
+      const offset = depth % PREFIX_BITS;
+      if (offset === 0) bits = prefixOf(BigInt.asUintN(BITS, difference << BigInt(depth)));
+      if ((bits >> (PREFIX_BITS - 1 - offset)) & 1) nearer.push(bucket);
       else farther.push(bucket);
-    }
+    });
     return nearer.concat(farther.reverse());
   }
 

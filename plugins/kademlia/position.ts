@@ -1,6 +1,9 @@
 /** Positions are numbers of this many bits, and the distance between two is their XOR. */
 export const BITS = 256;
 export const POSITION_SIZE = BITS / 8;
+/** As many bits as a number holds without being allocated. */
+export const PREFIX_BITS = 30;
+const PREFIX_SHIFT = BigInt(BITS - PREFIX_BITS);
 
 /** Anything that has a place among the positions. */
 export interface Positioned {
@@ -24,6 +27,11 @@ export function fromPosition(position: bigint): Uint8Array {
     view.setBigUint64(offset, rest);
   }
   return scratch.slice();
+}
+
+/** The highest bits. They settle nearly every comparison of distances, and unlike a `bigint` cost nothing to work with. */
+export function prefixOf(position: bigint): number {
+  return Number(position >> PREFIX_SHIFT) | 0;
 }
 
 /** The index of the highest bit in which two positions differ, or -1 if they are equal. */
