@@ -6,13 +6,12 @@ import {
   Logger,
   type Peer,
   PeerbusError,
-  parseAddress,
   plugin,
   Random,
   rules,
   Seams,
 } from '../../src/core.js';
-import { Backoff, subnetOf } from '../primitives/index.js';
+import { Backoff } from '../primitives/index.js';
 import type { CandidateSource, FindCandidates } from './candidate-mix.js';
 import { DialScheduler } from './dial-scheduler.js';
 import { Dials } from './dials.js';
@@ -20,6 +19,7 @@ import { IpFilter, ipOf } from './ip-filter.js';
 import { checkPeeringOptions, type PeeringOptions } from './options.js';
 import { Ratings } from './ratings.js';
 import { findSlot, inboundSlots, type Occupant } from './slots.js';
+import { Standing } from './standing.js';
 import { StaticLink } from './static-link.js';
 import { keyOf, type NodeList, parseIds, parseTargets, type Target } from './targets.js';
 
@@ -54,21 +54,6 @@ export interface PeeringStats {
   readonly remembered: number;
 }
 
-/** What is worked out for each peer that comes up for eviction or is checked against the lists, until it moves. */
-class Whereabouts {
-  ip: ReturnType<typeof ipOf>;
-  subnet: string | undefined;
-
-  constructor(peer: Peer) {
-    this.update(peer);
-  }
-
-  update(peer: Peer): void {
-    this.ip = peer.features.relayed ? undefined : ipOf(parseAddress(peer.endpoint).host);
-    this.subnet = this.ip && subnetOf(this.ip.toString());
-  }
-}
-
 /** Decides whom the node is linked to: it dials static peers and candidates, and shares out `limits.maxPeers`. */
 @plugin()
 export class Peering {
@@ -84,7 +69,7 @@ export class Peering {
   private readonly statics = new Map<string, StaticLink>();
   private readonly trusted = new Set<string>();
   private readonly ratings = new Ratings(this.log);
-  private readonly admittedAt = new WeakMap<Peer, number>();
+  private readonly standings = new WeakMap<Peer, Standing>();
   private started = false;
 
   constructor(private readonly options: PeeringOptions = {}) {
@@ -218,7 +203,7 @@ export class Peering {
   }
 
   peerConnect(peer: Peer): void {
-    this.admittedAt.set(peer, this.clock.now());
+    this.standingOf(peer).admittedAt = this.clock.now();
     this.staticLinkTo(peer.id)?.hurry();
     this.review(peer);
   }
@@ -266,12 +251,12 @@ export class Peering {
   }
 
   private isWelcome(peer: Peer): boolean {
-    return this.filter.isOpen || this.filter.passes(peer.state(Whereabouts).ip);
+    return this.filter.isOpen || this.filter.passes(this.standingOf(peer).whereabouts.ip);
   }
 
   /** A move has no `admit`, and the doorkeeper lets a host name pass. */
   private moved(peer: Peer): void {
-    peer.state(Whereabouts).update(peer);
+    this.standingOf(peer).moved();
     if (!this.isWelcome(peer)) this.clock.defer(() => peer.abort(FORBIDDEN));
   }
 
@@ -282,27 +267,39 @@ export class Peering {
     if (seated.size < inboundSlots(total - reserved, outboundShare)) return true;
 
     const newcomer = { inbound: peer.direction === 'inbound', favoured: this.isFavoured(peer) };
-    const occupants = [...seated].map((each) => this.describe(each));
+    const chosen = this.schedulers.flatMap((scheduler) => [...scheduler.chosen.values()].map((choice) => choice.peer));
+    const now = this.clock.now();
+    const occupants = [...seated].map((each) => this.describe(each, chosen.includes(each), now));
     const slot = findSlot({ total, reserved, outboundShare }, newcomer, occupants);
     if (typeof slot === 'object') slot.peer.disconnect(EVICTED);
     return slot !== 'none';
   }
 
-  private describe(peer: Peer): Occupant & { readonly peer: Peer } {
-    const now = this.clock.now();
+  private describe(peer: Peer, chosen: boolean, now: number): Occupant & { readonly peer: Peer } {
+    const { inbound, admittedAt = now, whereabouts } = this.standingOf(peer);
     return {
       peer,
-      inbound: peer.direction === 'inbound',
+      inbound,
       favoured: this.isFavoured(peer),
-      chosen: this.schedulers.some(({ chosen }) => chosen.has(peer.id)),
+      chosen,
       held: peer.held,
-      age: now - (this.admittedAt.get(peer) ?? now),
+      age: now - admittedAt,
       rating: this.ratings.of(peer),
-      subnet: peer.state(Whereabouts).subnet,
+      subnet: whereabouts.subnet,
     };
   }
 
+  private standingOf(peer: Peer): Standing {
+    let standing = this.standings.get(peer);
+    if (!standing) {
+      standing = new Standing(peer);
+      this.standings.set(peer, standing);
+    }
+    return standing;
+  }
+
   private isFavoured(peer: Peer): boolean {
+    if (this.trusted.size === 0 && this.statics.size === 0) return false;
     return this.trusted.has(peer.id) || this.staticLinkTo(peer.id) !== undefined || this.isStaticAddress(peer);
   }
 
