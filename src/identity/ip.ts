@@ -10,12 +10,17 @@ const PRIVATE_RANGES = ['private', 'uniqueLocal', 'carrierGradeNat'];
 const GLOBAL_IPV6 = ipaddr.parseCIDR('2000::/3');
 /** The ranges set aside for examples, which stand for the internet in simulated and test networks. */
 const EXAMPLE_RANGES = ['192.0.2.0/24', '198.51.100.0/24', '203.0.113.0/24', '2001:db8::/32'].map(ipaddr.parseCIDR);
+/** Every IPv4 range that is not plainly public begins with one of these bytes, or with 224 or more. */
+const SPECIAL_FIRST_BYTES = [0, 10, 100, 127, 169, 172, 192, 198, 203];
+const FIRST_MULTICAST_BYTE = 224;
 /** Schemes whose host is a machine even when the address has no port. */
 const SCHEMES_WITH_DEFAULT_PORT = ['ws', 'wss', 'http', 'https'];
 
 /** What limits by IP count an address under: its IPv4 address or IPv6 /64. Loopback and names have none. */
 export function sourceOf(address: string): string | undefined {
-  const ip = ipOf(tryParse(address)?.host ?? '');
+  const host = tryParse(address)?.host ?? '';
+  if (isPlainlyPublic(host)) return host;
+  const ip = ipOf(host);
   if (!ip || ip.range() === 'loopback') return undefined;
   if (ip instanceof ipaddr.IPv4) return ip.toString();
   return `${new ipaddr.IPv6([...ip.parts.slice(0, 4), 0, 0, 0, 0])}/64`;
@@ -29,6 +34,7 @@ export function isWildcard(host: string): boolean {
 
 /** The scope of a host. Link-local addresses and odd IPv4 spellings such as `0x7f.1` count as reserved. */
 export function scopeOf(host: string): Scope {
+  if (isPlainlyPublic(host)) return 'public';
   const ip = ipOf(host);
   if (!ip) {
     if (/(^|\.)localhost\.?$/i.test(host)) return 'loopback';
@@ -71,6 +77,12 @@ export function mayDial(learned: string, from: string): boolean {
 function namesMachine({ scheme, host, port }: Address): boolean {
   if (scheme === 'memory') return false;
   return port !== undefined || SCHEMES_WITH_DEFAULT_PORT.includes(scheme) || scopeOf(host) !== 'name';
+}
+
+/** Most hosts are, and each link asks several times. This spares them the library's walk through all ranges. */
+function isPlainlyPublic(host: string): boolean {
+  const first = Number.parseInt(host, 10);
+  return first < FIRST_MULTICAST_BYTE && !SPECIAL_FIRST_BYTES.includes(first) && isPlainIpv4(host);
 }
 
 function isIn(ip: Ip, range: [Ip, number]): boolean {

@@ -1,4 +1,5 @@
 import fc from 'fast-check';
+import ipaddr from 'ipaddr.js';
 import { expect, test } from 'vitest';
 import { isWildcard, mayDial, scopeOf, sourceOf } from '../../src/identity/ip.js';
 import { runs } from '../support/fuzz.js';
@@ -30,6 +31,18 @@ test.each(
   }),
 )('hosts of the scope %s', (scope, hosts) => {
   expect(hosts.filter((host) => scopeOf(host) !== scope)).toEqual([]);
+});
+
+test("no special range of the library's, at either end, is taken for an ordinary public one", () => {
+  const ranges = Object.values(ipaddr.IPv4.prototype.SpecialRanges)
+    .flat()
+    .map(([ip, bits]) => `${ip}/${bits}`);
+  const ends = ranges.flatMap((cidr) => [
+    ipaddr.IPv4.networkAddressFromCIDR(cidr),
+    ipaddr.IPv4.broadcastAddressFromCIDR(cidr),
+  ]);
+  const examples = ['192.0.2', '198.51.100', '203.0.113'].flatMap((subnet) => [`${subnet}.0`, `${subnet}.255`]);
+  expect(ends.map(String).filter((host) => scopeOf(host) === 'public')).toEqual(examples);
 });
 
 test('disguises of a local address are reserved', () => {
