@@ -110,8 +110,7 @@ export class ByteQueue {
 
   /** Removes `length` bytes as one array, which is a copy only if they lay in several pieces. */
   take(length: number): Uint8Array {
-    const pieces = this.shiftInto([], length);
-    return pieces.length === 1 ? (pieces[0] as Uint8Array) : concat(pieces);
+    return length > 0 && this.peek().length >= length ? this.shift(length) : concat(this.shiftInto([], length));
   }
 
   /** Drops everything. */

@@ -17,6 +17,9 @@ const MAX_INSTANCE_SIZE = 32;
 /** The longest name of a network or a client. */
 export const MAX_LABEL_LENGTH = 128;
 
+/** Most peers run the same plugins, so they share the list that came last. Each would else hold 600 bytes for it. */
+let latestPlugins: Greeting['plugins'] = new Map();
+
 /** A peer's `Hello`. */
 export interface ReceivedHello {
   readonly network: string;
@@ -62,9 +65,22 @@ export async function readHello(pipe: Pipe, id: string): Promise<ReceivedHello> 
       instance: bytesToHex(Uint8Array.from(instance.subarray(0, MAX_INSTANCE_SIZE))),
       client: printable(client, MAX_LABEL_LENGTH),
       addresses,
-      plugins: new Map(plugins.map(({ name, versions }) => [name ?? '', (versions ?? []).slice(0, MAX_VERSIONS)])),
+      plugins: refusal ? new Map() : pluginsOf(plugins),
     },
   };
+}
+
+function pluginsOf(named: readonly peerbus.link.Hello.Plugin.$Properties[]): Greeting['plugins'] {
+  const known = [...latestPlugins];
+  const isKnown = ({ name, versions }: (typeof named)[number], index: number): boolean => {
+    const [knownName, knownVersions = []] = known[index] ?? [];
+    const isAsLong = name === knownName && versions?.length === knownVersions.length;
+    return isAsLong && knownVersions.every((version, place) => version === versions[place]);
+  };
+  if (named.length !== known.length || !named.every(isKnown)) {
+    latestPlugins = new Map(named.map(({ name, versions }) => [name ?? '', (versions ?? []).slice(0, MAX_VERSIONS)]));
+  }
+  return latestPlugins;
 }
 
 function encode(hello: peerbus.link.Hello.$Properties): Uint8Array {

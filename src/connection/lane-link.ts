@@ -127,12 +127,17 @@ export class LaneLink implements Link {
     return this.session.progress;
   }
 
+  /** It is read for every packet, so a link that carries only pings does not visit its streams. */
   get buffered(): number {
+    if (!this.session.mayHoldBytes) return 0;
     let total = 0;
+    let queued = 0;
     for (const reader of this.readers) total += reader?.buffered ?? 0;
     for (const stream of this.session.streams.values()) {
       total += stream.unread + (stream.owner instanceof LaneWriter ? stream.owner.buffered : stream.outgoing.length);
+      queued += stream.outgoing.length;
     }
+    this.session.mayHoldBytes = total + queued > 0;
     return total;
   }
 
@@ -179,6 +184,7 @@ export class LaneLink implements Link {
   }
 
   queued(lane: Lane): number {
+    if (!this.session.mayHoldBytes) return 0;
     const queued = this.writers[LANE_CODES[lane]]?.stream.outgoing.length ?? 0;
     return lane === 'reply' ? queued + (this.writers[LANE_CODES.highReply]?.stream.outgoing.length ?? 0) : queued;
   }

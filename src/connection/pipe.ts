@@ -69,8 +69,9 @@ export abstract class Pipe {
   /** Resolves to exactly `length` bytes. Reads are served in order, and before any reader. */
   read(length: number): Promise<Uint8Array> {
     return new Promise((resolve, reject) => {
-      this.reads ??= [];
-      this.reads.push({ length, resolve, reject });
+      const read = { length, resolve, reject };
+      if (this.reads) this.reads.push(read);
+      else this.reads = [read];
       this.pump();
     });
   }

@@ -30,6 +30,7 @@ export class Gate {
     private readonly started: Promise<void>,
     private readonly closing: AbortSignal,
   ) {
+    roster.onReleased = (session) => this.count(this.sources.get(session), -1);
     started.then(() => {
       this.running = true;
     });
@@ -102,14 +103,13 @@ export class Gate {
     if (group?.size === 0) this.pending.delete(source);
   }
 
-  /** Apart from `arrive`, so that a live peer keeps nothing of its handshake in memory. */
-  private async countUntilReleased(source: string, session: Session | undefined): Promise<void> {
-    if (!session) return this.count(source, -1);
-    const before = this.sources.get(session);
-    this.sources.set(session, source);
-    if (before !== undefined) return this.count(before, -1);
-    await session.released;
-    this.count(this.sources.get(session), -1);
+  private countUntilReleased(source: string, session: Session | undefined): void {
+    if (session && this.roster.sessions.has(session)) {
+      this.count(this.sources.get(session), -1);
+      this.sources.set(session, source);
+    } else {
+      this.count(source, -1);
+    }
   }
 
   private count(source: string | undefined, change: number): void {

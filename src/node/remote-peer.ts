@@ -4,7 +4,7 @@ import { pluginRecord } from '../plugin/decorators.js';
 import { type Cause, causeFrom, type DisconnectReason, peerClosed } from './disconnect-reason.js';
 import { coded, PeerbusError } from './errors.js';
 import type { ByteStream, Direction, LinkFeatures, Peer, PeerStats, PluginName, WaitOptions } from './peer.js';
-import { ignore, RESOLVED, rejected } from './promises.js';
+import { RESOLVED, rejected } from './promises.js';
 import type { Session } from './session.js';
 import { checkWait, Wait } from './wait.js';
 import { shortId } from './wording.js';
@@ -182,16 +182,19 @@ export class RemotePeer implements Peer {
     if (session.reason) throw peerClosed(this.id, session.reason);
     if (!session.link.ping) throw this.#lacks('pings');
 
-    const pings = this.state(OpenPings).waits;
-    const owner = { describe: () => `The ping to ${shortId(this.id)}`, abandoned: () => pings.delete(wait) };
+    const forget = (): void => {
+      session.pings?.delete(wait);
+      if (session.pings?.size === 0) session.pings = undefined;
+    };
+    const owner = { describe: () => `The ping to ${shortId(this.id)}`, abandoned: forget };
     const timeout = options?.timeout ?? limits.requestTimeout;
     const wait: Wait<number, null> = new Wait(null, owner, clock, timeout, options?.signal);
     const sentAt = clock.now();
-    pings.add(wait);
+    session.pings = (session.pings ?? new Set()).add(wait);
     session.link.ping(() => {
       const sample = clock.now() - sentAt;
       this.#rtt = this.#rtt === undefined ? sample : this.#rtt + (sample - this.#rtt) * RTT_GAIN;
-      pings.delete(wait);
+      forget();
       wait.resolve(sample);
       session.services.reporter.events.emit('ping', this, sample);
     });
@@ -200,16 +203,5 @@ export class RemotePeer implements Peer {
 
   #lacks(what: string): PeerbusError {
     return new PeerbusError('UNSUPPORTED', `The link to ${shortId(this.id)} has no ${what}.`, { peer: this.id });
-  }
-}
-
-/** One peer's pings that await an answer. They fail when the link ends. */
-class OpenPings {
-  readonly waits = new Set<Wait<number, null>>();
-
-  constructor(peer: Peer) {
-    peer.closed.then((reason) => {
-      for (const wait of this.waits) wait.reject(peerClosed(peer.id, reason));
-    }, ignore);
   }
 }

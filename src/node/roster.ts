@@ -15,6 +15,8 @@ export class Roster implements SessionKeeper {
   readonly peers = new Map<string, Peer>();
   /** Every session whose link is not yet gone. */
   readonly sessions = new Set<Session>();
+  /** Told of each session whose link is gone. */
+  onReleased: ((session: Session) => void) | undefined;
   /** By id: the session that the pair has picked, until it ends. */
   private readonly picked = new Map<string, Session>();
   /** Those that wait to be picked, which are few. */
@@ -130,6 +132,7 @@ export class Roster implements SessionKeeper {
 
   released(session: Session): void {
     this.sessions.delete(session);
+    this.onReleased?.(session);
   }
 
   private get full(): boolean {

@@ -20,6 +20,7 @@ import { Account, type Holder } from './memory.js';
 import type { Peer } from './peer.js';
 import { type Deferred, deferred, RESOLVED } from './promises.js';
 import { SessionHost } from './session-host.js';
+import type { Wait } from './wait.js';
 import { shortId } from './wording.js';
 
 /** How long a link that ended unconfirmed may take to tell the peer why. */
@@ -59,6 +60,8 @@ export class Session implements Exchange, Holder, Held {
   readonly inbox: Inbox;
   readonly outbox: Outbox;
   readonly holds: Holds;
+  /** Those that await an answer, if any do. */
+  pings: Set<Wait<number, null>> | undefined;
 
   private lazyCalls: Calls | undefined;
   private controller: AbortController | undefined;
@@ -339,6 +342,8 @@ export class Session implements Exchange, Holder, Held {
     this.outbox.end(error, allSent);
     this.inbox.end(error);
     this.lazyCalls?.end(error);
+    for (const ping of this.pings ?? []) ping.reject(error);
+    this.pings = undefined;
     this.controller?.abort(error);
     this.keeper.leaving(this);
     this.keeper.ended(this, reason);

@@ -60,6 +60,8 @@ export class YamuxSession implements PipeReader, StreamContext {
   pacer: Pacer | undefined;
   /** Whether data that could leave waits for the pacer. */
   throttled = false;
+  /** Set whenever bytes may have entered a stream, either way. Whoever finds them all empty may clear it. */
+  mayHoldBytes = false;
 
   private readonly queue = new SendQueue();
   private sessionFrames: Uint8Array[] | undefined;
@@ -175,11 +177,13 @@ export class YamuxSession implements PipeReader, StreamContext {
   }
 
   schedule(stream: YamuxStream): void {
+    this.mayHoldBytes = true;
     this.queue.add(stream);
     this.flushSoon();
   }
 
   countSoon(): void {
+    this.mayHoldBytes = true;
     if (this.flushDue || this.countDue) return;
     this.countDue = true;
     this.owner.clock.defer(() => {
@@ -236,8 +240,8 @@ export class YamuxSession implements PipeReader, StreamContext {
   }
 
   private sendSessionFrame(frame: Uint8Array): void {
-    this.sessionFrames ??= [];
-    this.sessionFrames.push(frame);
+    if (this.sessionFrames) this.sessionFrames.push(frame);
+    else this.sessionFrames = [frame];
     this.flushSoon();
   }
 
@@ -250,7 +254,7 @@ export class YamuxSession implements PipeReader, StreamContext {
   private flush(): void {
     this.flushDue = false;
     let wrote = false;
-    while (!this.blocked && this.state === 'open') {
+    while (!this.blocked && this.state === 'open' && (this.sessionFrames || this.preface || !this.queue.isEmpty)) {
       const frames = this.sessionFrames ?? [];
       this.sessionFrames = undefined;
       const pingBytes = frames.length * HEADER_SIZE;
@@ -348,6 +352,7 @@ export class YamuxSession implements PipeReader, StreamContext {
     this.bodyLeft -= end - offset;
     this.progress += end - offset;
     if (stream?.receive(view(chunk, offset, end))) this.chunkKept = true;
+    this.mayHoldBytes = true;
     if (this.bodyLeft === 0) {
       this.bodyStream = undefined;
       this.onFrameEnd(stream, this.bodyFlags);
