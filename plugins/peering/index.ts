@@ -19,7 +19,7 @@ import { IpFilter, ipOf } from './ip-filter.js';
 import { checkPeeringOptions, type PeeringOptions } from './options.js';
 import { Ratings } from './ratings.js';
 import { findSlot, inboundSlots, type Occupant } from './slots.js';
-import { Standing } from './standing.js';
+import { ipOfPeer, Standing } from './standing.js';
 import { StaticLink } from './static-link.js';
 import { keyOf, type NodeList, parseIds, parseTargets, type Target } from './targets.js';
 
@@ -69,7 +69,8 @@ export class Peering {
   private readonly statics = new Map<string, StaticLink>();
   private readonly trusted = new Set<string>();
   private readonly ratings = new Ratings(this.log);
-  private readonly standings = new WeakMap<Peer, Standing>();
+  /** Of the admitted peers. */
+  private readonly standings = new Map<Peer, Standing>();
   private started = false;
 
   constructor(private readonly options: PeeringOptions = {}) {
@@ -203,12 +204,13 @@ export class Peering {
   }
 
   peerConnect(peer: Peer): void {
-    this.standingOf(peer).admittedAt = this.clock.now();
+    this.standings.set(peer, new Standing(peer, this.clock.now()));
     this.staticLinkTo(peer.id)?.hurry();
     this.review(peer);
   }
 
   peerDisconnect(peer: Peer): void {
+    this.standings.delete(peer);
     for (const scheduler of this.schedulers) scheduler.left(peer);
     // One kind may have been waiting for the other's slot.
     if (this.schedulers.length > 1) this.wake();
@@ -251,12 +253,12 @@ export class Peering {
   }
 
   private isWelcome(peer: Peer): boolean {
-    return this.filter.isOpen || this.filter.passes(this.standingOf(peer).whereabouts.ip);
+    return this.filter.isOpen || this.filter.passes(ipOfPeer(peer));
   }
 
   /** A move has no `admit`, and the doorkeeper lets a host name pass. */
   private moved(peer: Peer): void {
-    this.standingOf(peer).moved();
+    this.standings.get(peer)?.moved();
     if (!this.isWelcome(peer)) this.clock.defer(() => peer.abort(FORBIDDEN));
   }
 
@@ -276,7 +278,7 @@ export class Peering {
   }
 
   private describe(peer: Peer, chosen: boolean, now: number): Occupant & { readonly peer: Peer } {
-    const { inbound, admittedAt = now, whereabouts } = this.standingOf(peer);
+    const { inbound, admittedAt, subnet } = this.standings.get(peer) ?? new Standing(peer, now);
     return {
       peer,
       inbound,
@@ -285,17 +287,8 @@ export class Peering {
       held: peer.held,
       age: now - admittedAt,
       rating: this.ratings.of(peer),
-      subnet: whereabouts.subnet,
+      subnet,
     };
-  }
-
-  private standingOf(peer: Peer): Standing {
-    let standing = this.standings.get(peer);
-    if (!standing) {
-      standing = new Standing(peer);
-      this.standings.set(peer, standing);
-    }
-    return standing;
   }
 
   private isFavoured(peer: Peer): boolean {

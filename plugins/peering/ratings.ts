@@ -27,6 +27,7 @@ export class Ratings {
         entry.reported = true;
       }
     }
-    return sum;
+    // Two infinite ratings of opposite sign sum to NaN.
+    return sum || 0;
   }
 }

@@ -67,25 +67,26 @@ function isInLobby({ held, age }: Occupant): boolean {
   return !held || age < PROBATION;
 }
 
-function messagesOf({ peer }: Occupant): number {
-  return peer.stats.messagesReceived;
-}
-
 function leastUseful<T extends Occupant>(occupants: readonly T[]): T | 'none' {
   const crowds = new Map<string, number>();
   for (const { subnet } of occupants) if (subnet !== undefined) crowds.set(subnet, (crowds.get(subnet) ?? 0) + 1);
-  const crowdOf = ({ subnet }: T): number => (subnet === undefined ? 1 : (crowds.get(subnet) ?? 1));
 
-  // In the lobby, the oldest link is the likeliest to have done its work. Of settled ones, it has proved most.
-  const compare = (a: T, b: T): number =>
-    Number(a.chosen) - Number(b.chosen) ||
-    Number(a.held) - Number(b.held) ||
-    a.rating - b.rating ||
-    crowdOf(b) - crowdOf(a) ||
-    Number(isInLobby(b)) - Number(isInLobby(a)) ||
-    (isInLobby(a) ? b.age - a.age : messagesOf(a) - messagesOf(b) || a.age - b.age);
+  // Each measure is taken only of those that tie on all before it.
+  const measures: ((occupant: T) => number)[] = [
+    ({ chosen }) => Number(chosen),
+    ({ held }) => Number(held),
+    ({ rating }) => rating,
+    ({ subnet }) => (subnet === undefined ? -1 : -(crowds.get(subnet) ?? 1)),
+    (occupant) => Number(!isInLobby(occupant)),
+    // In the lobby, the oldest link is the likeliest to have done its work. Of settled ones, it has proved most.
+    (occupant) => (isInLobby(occupant) ? -occupant.age : occupant.peer.stats.messagesReceived),
+    ({ age }) => age,
+  ];
+  return measures.reduce(lowest<T>, occupants)[0] ?? 'none';
+}
 
-  let least: T | undefined;
-  for (const occupant of occupants) if (!least || compare(occupant, least) < 0) least = occupant;
-  return least ?? 'none';
+function lowest<T>(items: readonly T[], measure: (item: T) => number): readonly T[] {
+  const values = items.map(measure);
+  const least = values.reduce((a, b) => Math.min(a, b), Number.POSITIVE_INFINITY);
+  return items.filter((_, index) => values[index] === least);
 }
