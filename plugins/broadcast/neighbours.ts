@@ -45,6 +45,10 @@ export class Neighbours {
   private readonly clock = inject(Clock);
   /** Those that have said that they picked this node. */
   private readonly pickers = new Set<Peer>();
+  /** Those that have come, or whose `surplus` has changed, since the last review. */
+  private readonly changed = new Set<Peer>();
+  /** The picks at the last review, if that told everyone to be quiet. */
+  private quietPicks: readonly Peer[] | undefined;
   private timer: Timer | undefined;
 
   /** @param beta The links for each bucket. Without it there is no tree, and no Kademlia. */
@@ -58,9 +62,11 @@ export class Neighbours {
       if (!this.all.delete(peer)) return;
       this.followers.delete(peer);
       this.pickers.delete(peer);
+      this.changed.delete(peer);
     } else if (peer.supports(PROTOCOL) && !this.all.has(peer)) {
       const statuses = peer.state(Statuses);
       this.all.set(peer, { peer, statuses, surplus: false, cursor: 0 });
+      this.changed.add(peer);
       const { quiet, picked } = statuses.theirs;
       if (!quiet) this.followers.add(peer);
       if (picked) this.pickers.add(peer);
@@ -71,7 +77,10 @@ export class Neighbours {
   hear(peer: Peer, status: Status): void {
     const statuses = peer.state(Statuses);
     const neighbour = this.all.get(peer);
-    if (neighbour && status.picked !== statuses.theirs.picked) neighbour.surplus = status.picked && this.isBusy();
+    if (neighbour && status.picked !== statuses.theirs.picked) {
+      neighbour.surplus = status.picked && this.isBusy();
+      this.changed.add(peer);
+    }
     statuses.theirs = status;
     if (neighbour && !status.quiet) this.followers.add(peer);
     else this.followers.delete(peer);
@@ -108,7 +117,14 @@ export class Neighbours {
     const { picks } = this;
     const isGrown = this.tree?.isGrown ?? false;
     const isReached = this.pickers.size >= MIN_PICKERS;
-    for (const { peer, statuses, surplus } of this.all.values()) {
+    const isQuiet = isGrown && isReached;
+    const due = isQuiet && this.quietPicks ? this.changedSince(this.quietPicks, picks) : this.all.keys();
+    this.quietPicks = isQuiet ? picks : undefined;
+    this.changed.clear();
+    for (const peer of due) {
+      const neighbour = this.all.get(peer);
+      if (!neighbour) continue;
+      const { statuses, surplus } = neighbour;
       const place = picks.indexOf(peer);
       const status = { picked: place >= 0, quiet: isGrown && (isReached || place >= FEEDERS), busy: surplus };
       const { ours } = statuses;
@@ -116,5 +132,11 @@ export class Neighbours {
       statuses.ours = status;
       post(peer, StatusType, encodeStatus(status));
     }
+  }
+
+  /** A node that is well placed has nothing new to say to the others, who may be hundreds. */
+  private changedSince(before: readonly Peer[], picks: readonly Peer[]): Peer[] {
+    const gone = before.filter((peer) => !picks.includes(peer));
+    return [...this.changed, ...gone, ...picks.filter((peer) => !before.includes(peer))];
   }
 }
