@@ -8,6 +8,8 @@ import { jitter, type Services } from './services.js';
 
 /** A bucket with fewer live entries is filled. Beyond that it grows by the nodes that call, at no cost in lookups. */
 const ENOUGH_ENTRIES = 3;
+/** A lookup that fills a bucket asks each node for this many: enough when half are dead. Each costs a hash to read. */
+const FILLING_LEADS = 8;
 /** No network needs more buckets filled. Only keys that were mined to lie close by could suggest otherwise. */
 const MAX_DEPTH = 24;
 /** Lookups that only keep the table in order take this many paths. */
@@ -120,7 +122,7 @@ export class Refresher {
   private async explore(height: number, enough: () => boolean = () => false): Promise<void> {
     const noise = toPosition(this.services.random.bytes(POSITION_SIZE));
     const target = positionAt(this.membership.buckets.origin, height, noise);
-    await this.router.find(target, { paths: UPKEEP_PATHS, count: ENOUGH_ENTRIES, enough });
+    await this.router.find(target, { paths: UPKEEP_PATHS, count: ENOUGH_ENTRIES, leads: FILLING_LEADS, enough });
   }
 
   /** The heights that a lookup of this node's own position does not cover: from that of its k-th neighbour up. */

@@ -10,28 +10,27 @@ const MAX_UNANSWERED = 64;
 const RECEIVE_RATE: Rate = { burst: 1024, perSecond: 1000 };
 
 /** The requests on one link. */
-interface Traffic {
-  readonly sent: TokenBucket;
-  readonly received: TokenBucket;
-  unanswered: number;
+class Traffic {
+  sent: TokenBucket | undefined;
+  received: TokenBucket | undefined;
+  unanswered = 0;
 }
 
 /** Holds both ends of a link to a rate of requests. */
 export class Requests {
-  private readonly links = new WeakMap<Peer, Traffic>();
-
   constructor(private readonly services: Services) {}
 
   /** Sends a request when the rate allows. A reply that breaks the type's limits costs the peer its score. */
   async send<T, R>(peer: Peer, type: RequestType<T, R>, value: NoInfer<T>): Promise<R> {
     const { clock, validation } = this.services;
-    const traffic = this.trafficOf(peer);
+    const traffic = peer.state(Traffic);
     if (traffic.unanswered >= MAX_UNANSWERED) {
       const problem = `The peer has ${MAX_UNANSWERED} Kademlia requests to answer. Try again later.`;
       throw new PeerbusError('RATE_LIMITED', problem, { peer: peer.id });
     }
     traffic.unanswered++;
     try {
+      traffic.sent ??= new TokenBucket(clock, SEND_RATE);
       traffic.sent.take();
       const debt = -traffic.sent.level;
       if (debt > 0) await clock.sleep((1000 * debt) / SEND_RATE.perSecond);
@@ -48,7 +47,9 @@ export class Requests {
 
   /** Counts a request from the peer, and throws if it is one too many. */
   admit(peer: Peer): void {
-    if (this.trafficOf(peer).received.tryTake()) return;
+    const traffic = peer.state(Traffic);
+    traffic.received ??= new TokenBucket(this.services.clock, RECEIVE_RATE);
+    if (traffic.received.tryTake()) return;
     this.refuse(peer, PENALTY.flood, `It sent over ${RECEIVE_RATE.perSecond} Kademlia requests a second.`);
   }
 
@@ -56,18 +57,5 @@ export class Requests {
   refuse(peer: Peer, points: number, reason: string): never {
     this.services.validation.penalize(peer.id, points, reason);
     throw new ReplyError(reason);
-  }
-
-  private trafficOf(peer: Peer): Traffic {
-    const known = this.links.get(peer);
-    if (known) return known;
-    const { clock } = this.services;
-    const traffic = {
-      sent: new TokenBucket(clock, SEND_RATE),
-      received: new TokenBucket(clock, RECEIVE_RATE),
-      unanswered: 0,
-    };
-    this.links.set(peer, traffic);
-    return traffic;
   }
 }

@@ -24,6 +24,8 @@ export interface Route {
   readonly paths?: number;
   /** How many of the nearest must answer. */
   readonly count?: number;
+  /** How many records each is asked for, at most `k`. */
+  readonly leads?: number;
   readonly signal?: AbortSignal | undefined;
   /** Asks for values too. */
   readonly values?: { readonly author: Uint8Array | undefined };
@@ -96,7 +98,8 @@ export class Router {
     const sighted = new Map<number, Sighting>();
     // Only leads that `usable` has passed are asked or found.
     const contactFor = (lead: Lead): Contact => contacts.get(lead) as Contact;
-    const request = { target: fromPosition(target), count: settings.k, values: Boolean(route.values), ...route.values };
+    const leads = Math.min(route.leads ?? settings.k, settings.k);
+    const request = { target: fromPosition(target), count: leads, values: Boolean(route.values), ...route.values };
     const startedAt = clock.now();
     let asked = 0;
     const found = await lookup<Lead>({
