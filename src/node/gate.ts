@@ -22,7 +22,7 @@ export class Gate {
   private running = false;
   private readonly perSource = new Map<string, number>();
   /** What each admitted session counts against: the source of its latest inbound connection. */
-  private readonly sources = new WeakMap<Session, string>();
+  private readonly sources = new Map<Session, string>();
 
   /** @param started Resolves when the node may have peers. Until then, arrivals wait. */
   constructor(
@@ -30,7 +30,7 @@ export class Gate {
     private readonly started: Promise<void>,
     private readonly closing: AbortSignal,
   ) {
-    roster.onReleased = (session) => this.count(this.sources.get(session), -1);
+    roster.onReleased = (session) => this.uncount(session);
     started.then(() => {
       this.running = true;
     });
@@ -105,11 +105,16 @@ export class Gate {
 
   private countUntilReleased(source: string, session: Session | undefined): void {
     if (session && this.roster.sessions.has(session)) {
-      this.count(this.sources.get(session), -1);
+      this.uncount(session);
       this.sources.set(session, source);
     } else {
       this.count(source, -1);
     }
+  }
+
+  private uncount(session: Session): void {
+    this.count(this.sources.get(session), -1);
+    this.sources.delete(session);
   }
 
   private count(source: string | undefined, change: number): void {
