@@ -7,8 +7,10 @@ import type * as Swarm from './overlay/swarm.js';
 
 const SEEDS = [1, 2, 3];
 const GIB = 2 ** 30;
-/** The largest network has 9 GiB of live heap. This leaves the collector room, and the process within 16 GiB. */
-const HEAP_FLAG = '--max-old-space-size=13312';
+/** The largest network has 8 GiB of live heap. This leaves the collector room, and the process within 16 GiB. */
+const HEAP_FLAG = '--max-old-space-size=12288';
+/** V8 takes a heap that has gone 100 s without a full collection for an idle one, and collects it. */
+const BUSY_FLAG = '--no-memory-reducer';
 /**
  * Without it, each 64 MiB of new buffers starts a collection of the whole heap, however large. The flag is of Node 24.
  */
@@ -19,7 +21,7 @@ const SAMPLE_STRETCH = 5;
 
 /** @param young MiB of young generation, which should outlast most dials. */
 function allowance(young: number): { timeout: number; nodeFlags: string[] } {
-  return { timeout: 60 * 60_000, nodeFlags: [HEAP_FLAG, `--max-semi-space-size=${young}`, ...BUFFER_FLAGS] };
+  return { timeout: 60 * 60_000, nodeFlags: [HEAP_FLAG, BUSY_FLAG, `--max-semi-space-size=${young}`, ...BUFFER_FLAGS] };
 }
 
 const trials = shared(async (rig) => {
