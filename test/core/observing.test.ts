@@ -20,6 +20,13 @@ behaviour('dials, handshakes and pings are told with their outcomes', async (wor
   expect(samples).toContain(await peer.ping());
 });
 
+behaviour('pings that await their answers fail when the link ends', async (world) => {
+  const { toB } = await pair(world);
+  const pings = Promise.allSettled([toB.ping(), toB.ping()]);
+  toB.abort();
+  expect((await pings).map(({ reason }) => reason?.code)).toEqual(['PEER_CLOSED', 'PEER_CLOSED']);
+});
+
 behaviour('each message that comes to nothing is told once, with its reason', async (world) => {
   class Censor {
     validate = ({ name }) => name !== 'censored';

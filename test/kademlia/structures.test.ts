@@ -35,8 +35,10 @@ test('buckets keep their limits, lose no live entry to a newcomer, and sort as a
     fc.nat(63),
     fc.nat(63),
     fc.array(step, { maxLength: 60, size: 'max' }),
-    (own, goal, steps) => {
-      const place = (key: number) => BigInt(key) << 250n;
+    // Keys that differ in the prefix of their positions, across its end, and only far below it.
+    fc.constantFrom(250, 223, 193, 0),
+    (own, goal, steps, lowest) => {
+      const place = (key: number) => BigInt(key) << BigInt(lowest);
       const buckets = new KBuckets(place(own), { k: 4, subnetPerBucket: 2, subnetPerTable: 3 });
       const model = new Set<string>();
       for (const [now, { action, key, subnet }] of steps.entries()) {
@@ -60,7 +62,7 @@ test('buckets keep their limits, lose no live entry to a newcomer, and sort as a
         Math.max(...['a', 'b'].map((s) => list.filter((e) => e.subnet === s).length));
       expect(inSubnet(entries)).toBeLessThanOrEqual(3);
       for (const height of range(6)) {
-        const bucket = buckets.at(250 + height).map(({ entry }) => entry);
+        const bucket = buckets.at(lowest + height).map(({ entry }) => entry);
         expect(bucket.length).toBeLessThanOrEqual(4);
         expect(inSubnet(bucket)).toBeLessThanOrEqual(2);
       }
