@@ -3,6 +3,7 @@ import {
   createPrivateKey,
   createPublicKey,
   diffieHellman,
+  type JsonWebKeyInput,
   type KeyObject,
   sign,
   verify,
@@ -43,7 +44,8 @@ class NodeCryptography extends Cryptography {
   verify(publicKey: Uint8Array, message: Uint8Array, signature: Uint8Array): boolean {
     try {
       if (!isWellFormed(publicKey, signature)) return false;
-      return verify(null, message, importPublic('Ed25519', base64url(publicKey)), signature);
+      // Given as it is, the key leaves no `KeyObject` for the collector.
+      return verify(null, message, publicJwk('Ed25519', base64url(publicKey)), signature);
     } catch {
       return false;
     }
@@ -92,7 +94,7 @@ function importMontgomery(publicKey: Uint8Array): KeyObject {
   let key = recentKeys.get(x);
   if (!key) {
     checkMontgomery(publicKey);
-    key = importPublic('X25519', x);
+    key = createPublicKey(publicJwk('X25519', x));
   }
   recentKeys.delete(x);
   recentKeys.set(x, key);
@@ -100,8 +102,8 @@ function importMontgomery(publicKey: Uint8Array): KeyObject {
   return key;
 }
 
-function importPublic(crv: Curve, x: string): KeyObject {
-  return createPublicKey({ format: 'jwk', key: { kty: 'OKP', crv, x } });
+function publicJwk(crv: Curve, x: string): JsonWebKeyInput {
+  return { format: 'jwk', key: { kty: 'OKP', crv, x } };
 }
 
 function publicKeyOf(key: KeyObject): Uint8Array {
