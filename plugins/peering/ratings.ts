@@ -21,7 +21,7 @@ export class Ratings {
     let sum = 0;
     for (const entry of this.all) {
       try {
-        sum += entry.rate(peer) || 0;
+        sum += Number(entry.rate(peer)) || 0;
       } catch (error) {
         if (!entry.reported) this.log.error({ err: error, peer: peer.id }, 'A rating failed, and counts as 0.');
         entry.reported = true;

@@ -56,6 +56,7 @@ test('a full node evicts the unheld link first, then the worst rated, the most c
     const twins = await sim.addMany(2, (index) => ({ ip: `203.0.113.${index + 1}` }));
     hub.get(Peering).addRating(({ id }) => (id === disliked.id ? -1 : 0));
     hub.get(Peering).addRating(() => JSON.parse('a rating that throws'));
+    hub.get(Peering).addRating(async () => 'a rating that is no number');
     await quiet.connect(hub.addresses);
     for (const link of await callers([disliked, useful, ...twins], hub)) await link.send(Chat, 'hello');
     await sim.sleep(11_000);
