@@ -4,7 +4,7 @@ import { Clock, type Timer } from './clock.js';
 
 const NO_TIMER: Timer = { cancel: () => {} };
 
-/** A timer in a ring of all that are running. Joining a ring, and leaving it, allocates and looks up nothing. */
+/** A timer in a ring of all that are running. To join or leave a ring takes no lookup, as a set would. */
 class RingTimer implements Timer {
   next: RingTimer = this;
   source = NO_TIMER;
@@ -23,10 +23,11 @@ class RingTimer implements Timer {
     this.source = NO_TIMER;
   }
 
-  cancel(): void {
+  /** Bound, so that it can be passed on as a listener. */
+  readonly cancel = (): void => {
     this.source.cancel();
     this.leave();
-  }
+  };
 }
 
 /** One node's view of a clock: its timers end when the node closes, and their failures go to the node. */
