@@ -1,4 +1,4 @@
-import { BITS, heightBetween, type Positioned, PREFIX_BITS, prefixOf } from './position.js';
+import { BITS, heightBetween, type Positioned, prefixOf } from './position.js';
 
 /** How many newcomers wait for a place in one bucket. Past it, the one that came first is forgotten. */
 const MAX_PENDING = 4;
@@ -167,13 +167,10 @@ export class KBuckets<T extends Entry, Newcomer extends Positioned = T> {
     const difference = this.origin ^ target;
     const nearer: Bucket<T, Newcomer>[] = [];
     const farther: Bucket<T, Newcomer>[] = [];
-    let bits = 0;
-    this.buckets.forEach((bucket, depth) => {
-      const offset = depth % PREFIX_BITS;
-      if (offset === 0) bits = prefixOf(BigInt.asUintN(BITS, difference << BigInt(depth)));
-      if ((bits >> (PREFIX_BITS - 1 - offset)) & 1) nearer.push(bucket);
+    for (const [depth, bucket] of this.buckets.entries()) {
+      if ((difference >> BigInt(BITS - 1 - depth)) & 1n) nearer.push(bucket);
       else farther.push(bucket);
-    });
+    }
     return nearer.concat(farther.reverse());
   }
 

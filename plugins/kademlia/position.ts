@@ -2,7 +2,7 @@
 export const BITS = 256;
 export const POSITION_SIZE = BITS / 8;
 /** As many bits as a number holds without being allocated. */
-export const PREFIX_BITS = 30;
+const PREFIX_BITS = 30;
 const PREFIX_SHIFT = BigInt(BITS - PREFIX_BITS);
 
 /** Anything that has a place among the positions. */
