@@ -269,9 +269,10 @@ export class Peering {
     if (seated.size < inboundSlots(total - reserved, outboundShare)) return true;
 
     const newcomer = { inbound: peer.direction === 'inbound', favoured: this.isFavoured(peer) };
-    const chosen = this.schedulers.flatMap((scheduler) => [...scheduler.chosen.values()].map((choice) => choice.peer));
+    const choices = this.schedulers.flatMap((scheduler) => [...scheduler.chosen.values()]);
+    const chosen = new Set(choices.map((choice) => choice.peer));
     const now = this.clock.now();
-    const occupants = [...seated].map((each) => this.describe(each, chosen.includes(each), now));
+    const occupants = [...seated].map((each) => this.describe(each, chosen.has(each), now));
     const slot = findSlot({ total, reserved, outboundShare }, newcomer, occupants);
     if (typeof slot === 'object') slot.peer.disconnect(EVICTED);
     return slot !== 'none';
