@@ -30,7 +30,7 @@ class VirtualTimer implements Timer {
   ) {}
 
   cancel(): void {
-    if (this.callback) this.heap.drop(this, this.slot);
+    this.heap.drop(this, this.slot);
     this.callback = undefined;
   }
 }
